@@ -3,12 +3,12 @@
 import inspect
 from collections.abc import Callable, Coroutine
 from types import CellType, CodeType, FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, overload
 
 from .._errors import NotResumable
 from .frames import contents
 from .source import NoSource, definition_of
-from .support import with_closure
+from .support import UNSET, with_closure
 from .syntax import any_depth
 from .units import Unit, by_code, unit_of
 
@@ -17,14 +17,31 @@ F = TypeVar("F", bound=Callable[..., Coroutine[Any, Any, Any]])
 _seen: dict[int, tuple[CodeType, Unit]] = {}  # a local function is decorated each time its `def` runs
 
 
-def resumable(function: F) -> F:
+@overload
+def resumable(function: F, /) -> F: ...
+@overload
+def resumable(*, function: F) -> F: ...
+@overload
+def resumable(*, version: int = 1) -> Callable[[F], F]: ...
+def resumable(function: Any = UNSET, *, version: int = 1) -> Any:
     """Let an `async def` be copied and serialized while it is suspended.
 
     Only functions that are on the stack at a capture need it. Written above decorators that use
     `functools.wraps`, it covers their wrappers as well as the function inside.
+
+    Raise `version` when an edit changes what the function's stored values mean. Frames that were stored under
+    another version are stale. It is read from the source, so write it as a number: `@resumable(version=2)`.
     """
+    if type(version) is not int:
+        raise TypeError(f"The version of @resumable is a whole number, as in @resumable(version=2), not {version!r}.")
+    if version < 1:
+        raise ValueError(f"The version of @resumable counts from 1, so it cannot be {version}.")
+    if function is UNSET:
+        return lambda function: resumable(function, version=version)  # type: ignore[call-overload]
     if isinstance(function, staticmethod | classmethod):
-        return cast(F, type(function)(resumable(function.__func__)))
+        return type(function)(resumable(function.__func__, version=version))  # type: ignore[call-overload]
+    if type(function) is int:
+        raise TypeError(f"@resumable takes its version by name: write @resumable(version={function}).")
     if not isinstance(function, FunctionType) or not _has_coroutine(function):
         name = getattr(function, "__qualname__", repr(function))
         if inspect.isasyncgenfunction(function):
@@ -32,7 +49,27 @@ def resumable(function: F) -> F:
         else:
             problem = "not an `async def`. Only a coroutine function can be suspended"
         raise NotResumable(f"@resumable cannot compile {name}: it is {problem}.", function=name)
-    return cast(F, _convert(function))
+    converted = _convert(function)
+    _check_version(converted, version)
+    return converted
+
+
+def _check_version(function: Any, given: int) -> None:
+    """The version belongs to the function whose `def` the decorator stands on, and not to the wrappers around it."""
+    versions = {1}
+    while _has_coroutine(function):
+        if function.__code__.co_flags & inspect.CO_COROUTINE:
+            definition = (by_code.get(id(function.__code__)) or _unit(function)).definition
+            versions.add(definition.version or 0)
+        function = vars(function).get("__wrapped__")
+    if 0 in versions or given not in versions:
+        name = definition.qualname
+        raise NotResumable(
+            f"@resumable cannot read the version of {name}() from {definition.source.filename} line "
+            f"{definition.first_line}, as it must to load a frame. Write @resumable(version={given}) above the "
+            "`def`, with the number itself.",
+            function=name,
+        )
 
 
 def _has_coroutine(function: Any) -> bool:

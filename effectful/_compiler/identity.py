@@ -8,7 +8,7 @@ import hashlib
 import itertools
 from typing import Any
 
-from .syntax import awaits
+from .syntax import awaits, note
 
 _IGNORED = frozenset({"ctx", "kind", "type_comment", "type_params", "annotation", "returns"})
 _BLANK = "_"
@@ -19,11 +19,11 @@ def digest(*parts: object) -> bytes:
 
 
 def is_inert(node: object) -> bool:
-    """Whether it is a statement that does nothing: a docstring, a bare annotation or `pass`."""
+    """Whether it does nothing: a docstring, a bare annotation, `pass`, or the version given to `@resumable`."""
     match node:
         case ast.Pass() | ast.Expr(value=ast.Constant()) | ast.AnnAssign(target=ast.Name(), value=None):
             return True
-    return False
+    return isinstance(node, ast.keyword) and bool(note(node, "inert"))
 
 
 def text(node: object, *, keys: frozenset[str] | None = None) -> str:
@@ -37,7 +37,9 @@ def text(node: object, *, keys: frozenset[str] | None = None) -> str:
         return ascii(node)
     if keys is not None and _is_wording(node, keys):
         return _BLANK
-    if isinstance(node, ast.AnnAssign):
+    if isinstance(node, ast.Call) and note(node, "versioned"):
+        node = node.func
+    elif isinstance(node, ast.AnnAssign):
         node = ast.Assign([node.target], node.value)  # type: ignore[arg-type]
     elif isinstance(node, ast.JoinedStr):
         return "f" + "".join(_formatted(part, keys) for part in node.values)

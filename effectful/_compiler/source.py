@@ -15,6 +15,7 @@ from types import CodeType
 from typing import Any
 
 from .syntax import Function, outer_parts, parameters, replace
+from .versions import spellings, take_version
 
 _modules: dict[str, dict[str, "Source"]] = {}  # by module name, then by file name: a notebook has many
 _STARTED = time.time()
@@ -37,6 +38,7 @@ class Definition:
     node: Function
     qualname: str  # without the scopes of comprehensions, which only some versions have
     class_name: str | None
+    version: int | None  # None if it is not written as a number, which `@resumable` refuses
     unit: Any = None  # the compiled form, once it has been made resumable
 
     @property
@@ -68,12 +70,14 @@ class Source:
         self.doubtful = False  # read after its module had run, and perhaps edited in between
         self.definitions: dict[str, list[Definition]] = {}
         self._by_line: dict[int, list[Definition]] = {}
+        self._spellings = spellings(self.tree)
         self._index(self.tree, "", None)
 
     def _index(self, node: ast.AST, prefix: str, class_name: str | None) -> None:
         inner, inner_class = prefix, class_name
         if isinstance(node, Function):
-            definition = Definition(self, node, prefix + getattr(node, "name", "<lambda>"), class_name)
+            qualname = prefix + getattr(node, "name", "<lambda>")
+            definition = Definition(self, node, qualname, class_name, take_version(node, self._spellings))
             self.definitions.setdefault(definition.qualname, []).append(definition)
             self._by_line.setdefault(definition.first_line, []).append(definition)
             inner = f"{definition.qualname}.<locals>."
