@@ -14,6 +14,7 @@ from ._errors import (
     NoPrompt,
     NotResumable,
     NotSerializable,
+    SharedValueWarning,
     StaleContinuation,
     Unbound,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "NotResumable",
     "NotSerializable",
     "Prompt",
+    "SharedValueWarning",
     "StaleContinuation",
     "Unbound",
     "abort",

@@ -59,3 +59,26 @@ class StaleContinuation(EffectError):
         self.reason = reason
         self.function = function
         self.line = line
+
+
+class NotLent(EffectError):
+    """The stored state names a value that belongs to the request, and the one at hand has none of that `name`."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.name = name
+
+    def __str__(self) -> str:
+        return f"the stored state needs the value of the dependency `{self.name}`, and there is none"
+
+
+class SharedValueWarning(RuntimeWarning):
+    """A value of the process or the request is being stored as a copy, which changes what the code means."""
+
+    def __init__(
+        self, message: str, *, function: str | None = None, line: int | None = None, variable: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.function = function
+        self.line = line
+        self.variable = variable

@@ -5,10 +5,11 @@ import pickle
 from typing import Any
 
 from .._control.continuations import Continuation
-from .._errors import EffectError, StaleContinuation
+from .._errors import EffectError, SharedValueWarning, StaleContinuation
 from . import diagnosis, frames, references
 from .envelope import Secret, seal, unseal
-from .writer import ContainerWriter, Writer, writer_class
+from .lending import in_force, lent
+from .writer import ContainerWriter, Writer, lending_writer, writer_class
 
 # The byte after the pickle. A continuation is the usual case, and is spared the cost of naming its class.
 _CONTINUATION = b"k"
@@ -23,6 +24,8 @@ def dumps(k: object, *, secret: Secret, context: str = "") -> bytes:
     `secret` is a string, or a list with the newest last. `loads` must be given the same `context`, so a record's
     id as the context ties the bytes to that record.
     """
+    if (loan := in_force.get()) is not None:
+        return seal(_pickle(k, lending_writer(loan)), secret, context)
     kind = writer_class()
     try:
         writer = _idle[kind].pop()
@@ -38,7 +41,7 @@ def dumps(k: object, *, secret: Secret, context: str = "") -> bytes:
 def _pickle(value: object, writer: Writer) -> bytes:
     try:
         writer.dump(frames.layout(writer, value) if type(value) is Continuation else value)
-    except EffectError:
+    except (EffectError, SharedValueWarning):
         raise
     except Exception as error:
         if not (more := diagnosis.dispensable(writer) - writer.skip):
@@ -54,7 +57,7 @@ class _Reader(pickle.Unpickler):
     """Slower than `pickle.loads`, but it knows about containers by name, and can say what is missing."""
 
     def persistent_load(self, name: Any) -> Any:
-        return references.resource(name)
+        return lent(*name) if type(name) is tuple else references.resource(name)
 
     def find_class(self, module: str, name: str) -> Any:
         try:

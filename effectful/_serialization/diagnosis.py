@@ -7,7 +7,7 @@ from .._compiler.syntax import ITERATOR, MANAGER
 from .._control import marks
 from .._control.continuations import Continuation
 from .._errors import NotSerializable
-from . import v1
+from . import v1, v2
 from .frames import variables
 from .reduction import Refused
 from .writer import Writer
@@ -30,11 +30,11 @@ def _failure(value: Any, writer: Writer) -> tuple[Exception, type] | None:
         def reducer_override(self, obj: Any) -> Any:
             if isinstance(obj, Continuation):  # each is looked into by itself
                 return tuple, ()
-            if not isinstance(obj, type) and getattr(obj, "__module__", None) != v1.__name__:
+            if not isinstance(obj, type) and getattr(obj, "__module__", None) not in (v1.__name__, v2.__name__):
                 last[0] = obj
             return super().reducer_override(obj)
 
-    probe = Probe()
+    probe = Probe(writer.loan) if writer.loan else Probe()
     probe.continuations = writer.continuations
     try:
         probe.dump(value)

@@ -22,7 +22,10 @@ from .._control.segments import check_reusable
 from .._errors import StaleContinuation
 from . import references
 from .addresses import address_of, definition_at
+from .following import follow
+from .lending import in_force, lending, lent
 from .matching import NoMatch, find
+from .origins import is_untouched, place_of
 from .runtime import prompt
 from .steps import outline_of
 
@@ -60,12 +63,17 @@ def layout(writer: "Writer", k: Continuation) -> tuple[Any, ...]:
     check_reusable(entries)
     writer.continuations.append(k)
     laid: list[Any] = []
+    loan = writer.loan
+    if loan is not None:
+        waiting = [frame for entry in entries if type(entry) is list for frame in entry]
+        writer.lent.update(zip(map(id, waiting), follow(loan, waiting), strict=True))
     for entry in entries:
         if type(entry) is list:
             laid.append(frames := [])
             for frame in entry:
                 plan = _plans.get(frame.point) or _plan(frame.point)
-                frames.append((plan.heading, *frame.values) if plan.plain else _lay_out(writer, frame, plan))
+                plain = plan.plain and (loan is None or not (frame.cells or writer.lent[id(frame)]))
+                frames.append((plan.heading, *frame.values) if plain else _lay_out(writer, frame, plan))
         elif type(entry) is Delimiter:
             delimiter, base, repeat = entry
             laid.append((delimiter and (delimiter.name or delimiter), base, repeat))
@@ -85,7 +93,8 @@ def _plan(point: Point) -> _Plan:
 def _lay_out(writer: "Writer", frame: Frame, plan: _Plan) -> tuple[Any, ...]:
     point, stored = frame.point, variables(writer, frame)
     cells = zip(point.unit.cells, frame.cells, strict=True)
-    shells = {name: writer.shell(cell) for name, cell in cells if name in point.linked_cells}
+    kept = writer.loan.cells if writer.loan else ()  # the frame is what tells the next dump that such a cell is lent
+    shells = {name: writer.shell(cell) for name, cell in cells if name in point.linked_cells or id(cell) in kept}
     return plan.heading, *(stored[name] for name in plan.names), *([shells] if shells else ())
 
 
@@ -98,6 +107,10 @@ def variables(writer: "Writer", frame: Frame) -> dict[str, Any]:
     for name in point.optional:
         if id(stored[name]) in writer.skip:
             stored[name] = UNSET
+    if writer.loan is not None:
+        cells = zip(point.unit.cells, frame.cells, strict=True)
+        stored |= {name: writer.contents(cell) for name, cell in cells if name in stored and name not in point.optional}
+        stored |= writer.lent.get(id(frame), {})
     return stored
 
 
@@ -108,7 +121,7 @@ def continuation() -> Continuation:
 def restore(k: Continuation, state: tuple[Any, ...]) -> None:
     laid, k._marks = state
     k._entries = entries = list[Any]()
-    checked = None
+    checked, loan = None, in_force.get()
     for entry in laid:
         if type(entry) is list:
             entries.append(frames := [])
@@ -117,7 +130,11 @@ def restore(k: Continuation, state: tuple[Any, ...]) -> None:
                 if arrival is None or (arrival.source is not checked and not arrival.source.is_current()):
                     arrival = _arrive(frame[0])
                 checked = arrival.source
-                frames.append(Frame(arrival.point, frame[1:], ()) if arrival.plain else _adapt(arrival, frame[1:]))
+                if loan is not None and arrival.point.unit in loan.units[-1:]:
+                    frames.append(_adapt(arrival, frame[1:], loan))
+                    loan = None
+                else:
+                    frames.append(Frame(arrival.point, frame[1:], ()) if arrival.plain else _adapt(arrival, frame[1:]))
         else:
             delimiter, base, repeat = entry
             entries.append(new_delimiter((prompt(delimiter) if type(delimiter) is str else delimiter, base, repeat)))
@@ -138,9 +155,11 @@ def _arrive(heading: bytes) -> _Arrival:
     return _arrivals[heading]
 
 
-def _adapt(arrival: _Arrival, values: tuple[Any, ...]) -> Frame:
+def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = None) -> Frame:
     point, stored = arrival.point, dict(zip(arrival.names, values, strict=False))
     shells = values[-1] if len(values) > len(stored) else {}
+    if loan is not None:
+        stored |= _newly_lent(loan, point, stored)
     stored |= point.derived(stored)
     if reason := _misfit(point, stored):
         raise StaleContinuation(reason, function=point.function, line=arrival.line)
@@ -149,6 +168,14 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...]) -> Frame:
         if stored.get(name, UNSET) is not UNSET:
             cell.cell_contents = stored[name]
     return Frame(point, [stored[name] for name in point.names], cells)
+
+
+def _newly_lent(loan: lending, point: Point, stored: dict[str, Any]) -> dict[str, Any]:
+    """The flow's parameters may have become dependencies, or been added, since the frame was stored."""
+    wrapped = len(loan.units) > 1  # a wrapper may have passed on another value than it got
+    needed = [name for name in (*point.names, *point.live_cells) if not (wrapped and name in stored)]
+    needed = [name for name in needed if name in loan.values or (loan.inspecting and name not in stored)]
+    return {name: lent(name) for name in needed if is_untouched(point.unit, name, place_of(point))}
 
 
 def _misfit(point: Point, stored: dict[str, Any]) -> str | None:

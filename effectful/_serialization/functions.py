@@ -5,7 +5,6 @@ from types import CellType, FunctionType, MethodDescriptorType, MethodType, Modu
 from typing import TYPE_CHECKING, Any
 
 from .._compiler.comprehensions import original_name
-from .._compiler.frames import contents
 from .._compiler.identity import digest
 from .._compiler.source import Definition, NoSource, definition_of
 from .._compiler.support import UNSET
@@ -47,7 +46,7 @@ def reduce_function(writer: "Writer", original: FunctionType) -> Any:
         attributes |= {name: getattr(original, name) for name in ("__module__", "__name__", "__qualname__", "__doc__")}
     shells = {name: writer.shell(each) for name, each in cells.items()}
     args = address_of(definition), definition.first_line, _signature(definition), unit is not None, shells
-    filling = [(shells[name], contents(each)) for name, each in cells.items()]
+    filling = [(shells[name], writer.contents(each)) for name, each in cells.items()]
     return later(function, args, furnish, (filling, attributes)) if filling or attributes else (function, args)
 
 
@@ -93,7 +92,7 @@ def furnish(target: FunctionType, state: tuple[Any, ...]) -> None:
 
 
 def reduce_cell(writer: "Writer", original: CellType) -> Reduced:
-    return later(same, (writer.shell(original),), fill, (contents(original),))
+    return later(same, (writer.shell(original),), fill, (writer.contents(original),))
 
 
 def cell() -> CellType:

@@ -12,12 +12,9 @@ from typing import Any
 from .._compiler.support import UNSET
 from .._errors import StaleContinuation
 from . import classes
-from .reduction import Reduced, later
+from .reduction import Reduced, is_scalar, later
 
 _set = object.__setattr__
-
-_LEAVES = frozenset({type(None), bool, int, float, complex, str, bytes, type})
-_LEAF_MODULES = frozenset({"datetime", "decimal", "fractions", "ipaddress", "pathlib", "uuid"})
 
 
 def reducer_for(kind: type) -> Callable[[Any], Any] | None:
@@ -76,7 +73,7 @@ def _beginning(obj: Any, values: dict[str, Any]) -> tuple[Any, ...]:
 def _is_leaf(value: Any, depth: int) -> bool:
     """Whether it is certain not to lead back to the object that holds it."""
     kind: type = type(value)
-    if kind in _LEAVES or isinstance(value, enum.Enum) or kind.__module__.partition(".")[0] in _LEAF_MODULES:
+    if is_scalar(value) or kind is type or isinstance(value, enum.Enum):
         return True
     if isinstance(value, tuple | frozenset):
         parts: Iterable[Any] = value

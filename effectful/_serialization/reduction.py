@@ -6,6 +6,9 @@ from typing import Any, TypeAlias
 Reduced: TypeAlias = tuple[Any, ...]
 """What `__reduce__` returns: a function, its arguments, and perhaps more."""
 
+ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
+_SCALAR_MODULES = frozenset({"datetime", "decimal", "fractions", "ipaddress", "pathlib", "uuid", "zoneinfo"})
+
 
 class Reduction(tuple[Any, ...]):
     """Stands in the pickle for whatever this reduction makes."""
@@ -18,6 +21,11 @@ class Refused(pickle.PicklingError):
 def later(make: Any, args: tuple[Any, ...], fill: Any, state: Any) -> Reduced:
     """Make an object first and fill it afterwards, so that what is in it can refer back to it."""
     return make, args, state, None, None, fill
+
+
+def is_scalar(value: object) -> bool:
+    """Whether it is one of the standard library's immutable values that hold no others."""
+    return type(value) in ATOMS or type(value).__module__.partition(".")[0] in _SCALAR_MODULES
 
 
 def same(value: Any) -> Any:

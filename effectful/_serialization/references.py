@@ -15,13 +15,12 @@ from .._compiler.points import Point
 from .._compiler.source import Source, module_name
 from .._errors import StaleContinuation
 from .addresses import public_home
-from .reduction import Reduced, Reduction, Refused
+from .reduction import ATOMS, Reduced, Reduction, Refused
 
 T = TypeVar("T")
 
-_ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
-_CONTAINERS = frozenset({dict, list, set, frozenset, tuple, bytearray})  # pickle copies these without asking
-_BY_VALUE = _ATOMS | {tuple, frozenset, type}
+CONTAINERS = frozenset({dict, list, set, frozenset, tuple, bytearray})  # pickle copies these without asking
+_BY_VALUE = ATOMS | {tuple, frozenset, type}
 
 _resources: dict[str, Any] = {}
 names: dict[int, str] = {}  # of the resources, by id
@@ -36,11 +35,11 @@ def by_name(name: str, obj: T) -> T:
     """
     if not isinstance(name, str):
         raise TypeError(f"by_name() takes the name first and then the object, but the name is {name!r}")
-    if type(obj) in _ATOMS or (type(obj) is tuple and not obj):
+    if type(obj) in ATOMS or (type(obj) is tuple and not obj):
         raise TypeError(f"by_name({name!r}, ...) needs an object with an identity, not a {type(obj).__name__}")
     replaced, _resources[name] = _resources.get(name), obj
     for each in (replaced, obj):
-        table = container_names if type(each) in _CONTAINERS else names
+        table = container_names if type(each) in CONTAINERS else names
         if (known_as := next((key for key, value in _resources.items() if value is each), None)) is not None:
             table[id(each)] = known_as
         else:

@@ -17,23 +17,31 @@ from types import (
 )
 from typing import Any, ParamSpec, TypeAlias, TypeVar, TypeVarTuple
 
-from .._compiler.frames import Frame
+from .._compiler.frames import Frame, contents
 from .._compiler.support import UNSET
 from .._control.continuations import Continuation
 from .._control.dynamic import Dynamic, Scope
 from .._control.guards import guard
 from .._control.prompts import Abort, Prompt
-from . import exceptions, frames, functions, instances, iterators, references, v1
+from . import exceptions, frames, functions, instances, iterators, references, v1, v2
+from .following import follow_closure
+from .lending import Lent, lending
 from .reduction import Reduced, Reduction, later
 
 Reducer: TypeAlias = Callable[["Writer", Any], Any]
 
 # Importable classes and built-in functions, by id, with how they are stored. Holding each keeps its id its own.
-_named: dict[int, tuple[object, Any]] = {id(vars(v1)[name]): (vars(v1)[name], NotImplemented) for name in v1.__all__}
+_named: dict[int, tuple[object, Any]] = {
+    id(vars(each)[name]): (vars(each)[name], NotImplemented) for each in (v1, v2) for name in each.__all__
+}
 
 
 class Writer(pickle.Pickler):
     """It appends to `chunks`, and can be used again after `reset`."""
+
+    loan: lending | None = None
+    contents = staticmethod(contents)
+    lent: dict[int, dict[str, Any]]  # under a loan, what stands for some of the variables of each frame, by its id
 
     def __init__(self) -> None:
         self.chunks: list[bytes] = []
@@ -80,6 +88,43 @@ class ContainerWriter(Writer):
 
     def persistent_id(self, obj: Any) -> str | None:
         return references.container_names.get(id(obj))
+
+
+class LendingWriter(Writer):
+    loan: lending
+
+    def __init__(self, loan: lending) -> None:
+        super().__init__()
+        self.loan = loan
+        self.lent = {}
+
+    def reducer_override(self, obj: Any) -> Any:
+        loan = self.loan
+        if (name := obj.name if type(obj) is Lent else loan.names.get(id(obj))) is not None:
+            loan.used.add(name)
+            return v2.lent, (name,)
+        if id(obj) in loan.rebuilt:
+            return loan.rebuilt[id(obj)][1]
+        if type(obj) is FunctionType and obj.__closure__ and not self.continuations:
+            follow_closure(loan, obj)
+        return super().reducer_override(obj)
+
+    def contents(self, cell: CellType) -> Any:
+        value, (_, name) = contents(cell), self.loan.cells.get(id(cell), (cell, ""))
+        return Lent.named(name) if name and value is self.loan.values[name] else value
+
+
+class LendingContainerWriter(LendingWriter):
+    def persistent_id(self, obj: Any) -> str | tuple[str] | None:
+        if type(obj) in references.CONTAINERS and (name := self.loan.names.get(id(obj))) is not None:
+            self.loan.used.add(name)
+            return (name,)
+        return references.container_names.get(id(obj))
+
+
+def lending_writer(loan: lending) -> Writer:
+    containers = any(type(loan.values[name]) in references.CONTAINERS for name in loan.names.values())
+    return (LendingContainerWriter if containers or references.container_names else LendingWriter)(loan)
 
 
 def writer_class() -> type[Writer]:

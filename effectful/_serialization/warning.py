@@ -1,0 +1,18 @@
+"""`SharedValueWarning`, once for each place."""
+
+import warnings
+
+from .._compiler.points import Point
+from .._errors import SharedValueWarning
+
+_given: set[tuple[Point, str]] = set()
+
+
+def warn_once(point: Point, variable: str, problem: str) -> None:
+    """Where the warning is an error, it is raised every time."""
+    if (point, variable) not in _given:
+        source = point.unit.definition.source
+        message = f"{point.function}() waits at line {point.line}, and {problem}"
+        warning = SharedValueWarning(message, function=point.function, line=point.line, variable=variable)
+        warnings.warn_explicit(warning, SharedValueWarning, source.filename, point.line, source.module)
+        _given.add((point, variable))
