@@ -31,4 +31,4 @@ def store_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/store.db"
     fixture = {"postgres": "postgres_server", "redis": "redis_server", "cluster": "redis_cluster"}
-    return request.getfixturevalue(fixture[request.param]).empty_url()
+    return request.getfixturevalue(fixture.get(request.param, request.param)).empty_url()

@@ -2,7 +2,7 @@
 
 from ._memory import MemoryStore
 from ._postgres import PostgresStore
-from ._protocol import Claim, Snapshot, Store, StoreUnavailable
+from ._protocol import Claim, Notifying, Snapshot, Store, StoreUnavailable
 from ._redis import RedisStore
 from ._sqlite import SQLiteStore
 from ._urls import open_store
@@ -10,6 +10,7 @@ from ._urls import open_store
 __all__ = [
     "Claim",
     "MemoryStore",
+    "Notifying",
     "PostgresStore",
     "RedisStore",
     "SQLiteStore",

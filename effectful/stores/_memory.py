@@ -9,9 +9,13 @@ from ._rules import RunState, minute
 
 
 class MemoryStore:
-    """For tests and trials: other workers cannot see its runs, and they end with the process."""
+    """For tests and trials: other workers cannot see its runs, and they end with the process.
 
-    def __init__(self) -> None:
+    `clock` gives the time in seconds, by default `time.time()`.
+    """
+
+    def __init__(self, *, clock: Callable[[], float] | None = None) -> None:
+        self._clock = clock or (lambda: time.time())
         self._lock = threading.Lock()  # Event loops on several threads may share a store.
         self._states: dict[str, RunState] = {}
         self._records: dict[str, dict[str, bytes]] = {}
@@ -23,7 +27,7 @@ class MemoryStore:
             if state is None:
                 return Snapshot(0, False, [None] * len(keys))
             records = self._records[run]
-            return Snapshot(state.version, state.expires <= time.time(), [records.get(key) for key in keys])
+            return Snapshot(state.version, state.expires <= self._clock(), [records.get(key) for key in keys])
 
     async def write(
         self,
@@ -52,7 +56,7 @@ class MemoryStore:
 
     async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
         with self._lock:
-            now = time.time()
+            now = self._clock()
             runs = [
                 run
                 for due, group in self._due.items()
@@ -70,7 +74,7 @@ class MemoryStore:
         with self._lock:
             state = self._states.get(run) or RunState()
             expires = state.expires
-            if not rule(state, time.time()):
+            if not rule(state, self._clock()):
                 return False
             if run in self._states:
                 self._unindex(run, expires)

@@ -9,17 +9,33 @@ from ._common import BATCH
 
 VERSION = 1
 
-# $1 is the timeout in milliseconds. A stricter synchronous_commit than `on` is left alone. Every statement
-# has an index, and a plan made while the tables were small must not outlive that time.
-SESSION = """
-SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false),
-    set_config('default_transaction_isolation', 'read committed', false),
-    set_config('statement_timeout', $1, false),
-    set_config('plan_cache_mode', 'force_generic_plan', false),
-    set_config('enable_seqscan', 'off', false),
-    set_config('jit', 'off', false),
-    to_regclass('effectful_schema') IS NOT NULL AS created
-"""
+
+def session(timeout: float, search_path: str | None) -> str:
+    """Every statement has an index, and a plan made while the tables were small must not outlive that time."""
+    return f"""{_settings(timeout, search_path, local=False)};
+        SET default_transaction_isolation = 'read committed';
+        SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET jit = off"""
+
+
+def begin(timeout: float, search_path: str | None) -> str:
+    """No plan is kept here. A worker that stops before its COMMIT must not keep the run locked."""
+    return f"""BEGIN ISOLATION LEVEL READ COMMITTED; {_settings(timeout, search_path, local=True)},
+        set_config('idle_in_transaction_session_timeout', current_setting('statement_timeout'), true)"""
+
+
+def _settings(timeout: float, search_path: str | None, *, local: bool) -> str:
+    """Of the values of synchronous_commit, only remote_apply is stricter than `on`."""
+    values = {
+        "statement_timeout": f"'{int(timeout * 1000) + 1}'",
+        "synchronous_commit": "CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' "
+        "ELSE 'on' END",
+    }
+    if search_path is not None:  # Several statements at once take no parameters, and hexadecimal needs no quoting.
+        values["search_path"] = f"convert_from(decode('{search_path.encode().hex()}', 'hex'), 'UTF8')"
+    return "SELECT " + ", ".join(f"set_config('{name}', {value}, {local})" for name, value in values.items())
+
+
+CREATED = "SELECT to_regclass('effectful_schema') IS NOT NULL"
 
 # After the lock, pg_class is asked directly: to_regclass could answer from its cache.
 CREATE = f"""
@@ -100,6 +116,10 @@ RETURNING true
 """
 
 DELETE = "DELETE FROM effectful_runs WHERE id = $1"
+
+# Channels belong to the database, so the table's number tells the stores in its schemas apart.
+CHANNEL = "SELECT 'effectful_' || 'effectful_runs'::regclass::oid"
+NOTIFY = f"SELECT set_config('synchronous_commit', 'off', true), pg_notify(({CHANNEL}), $1)"
 
 # A row is also the arguments for the batch that follows it. Live runs go by id, because their expiry moves.
 SCAN_EXPIRED = f"""

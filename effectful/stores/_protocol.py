@@ -6,7 +6,7 @@ measures on its own clock, so that workers never have to agree on what time it i
 """
 
 from collections.abc import AsyncGenerator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from effectful import EffectError
 
@@ -32,7 +32,7 @@ class Claim(NamedTuple):
 
 
 class Store(Protocol):
-    """Ids, keys and holders are short ASCII strings. Any method may raise `StoreUnavailable`."""
+    """Ids, keys and holders are ASCII strings of up to 100 characters. Any method may raise `StoreUnavailable`."""
 
     async def read(self, run: str, keys: Sequence[str]) -> Snapshot:
         """The records under `keys`, in order, with None for a missing one. Expired runs can be read."""
@@ -53,7 +53,7 @@ class Store(Protocol):
         Does nothing and returns False unless the run is at `version` (0 creates it), has not expired, and
         `claim`, if given, is still its holder's. With `release` the claim is given up in the same operation.
         The run is kept at least until every remaining claim on it lapses. A `durable` write survives power
-        loss once it has returned.
+        loss once it has returned True, and so does every earlier write to the run. `records` may be empty.
         """
 
     async def claim(self, claim: Claim, version: int, seconds: float, *, expired: bool = False) -> bool:
@@ -83,3 +83,18 @@ class Store(Protocol):
 
     async def aclose(self) -> None:
         """Release connections. A later call opens them again."""
+
+
+@runtime_checkable
+class Notifying(Protocol):
+    """A store that can also wake other workers. This only saves time: any notification may be lost."""
+
+    async def notify(self, text: str) -> None:
+        """Pass a short ASCII text to all who listen to this store now, in any process, this one included."""
+
+    def listen(self) -> AsyncGenerator[str, None]:
+        """The texts that are notified, on a connection that lasts until the generator is closed.
+
+        Raises `StoreUnavailable` when the connection fails, and can then be called again. Ends if the server, as
+        it is set up, cannot deliver notifications.
+        """

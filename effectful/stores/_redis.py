@@ -12,7 +12,9 @@ from ._common import TIMEOUT, checked_timeout
 from ._protocol import Claim, Snapshot
 from ._remote import Remote, checked_url, import_driver
 
-REDIS_SCHEMES = ("redis", "rediss", "redis+cluster", "rediss+cluster")
+REDIS_SCHEMES = tuple(
+    f"{name}{tls}{kind}" for name in ("redis", "valkey") for kind in ("", "+cluster") for tls in ("", "s")
+)
 
 
 class RedisStore:
@@ -20,7 +22,7 @@ class RedisStore:
 
     def __init__(self, url: str, *, timeout: float = TIMEOUT) -> None:
         parts, options = checked_url(url, REDIS_SCHEMES)
-        scheme, _, cluster = parts.scheme.partition("+")
+        scheme, _, cluster = parts.scheme.replace("valkey", "redis").partition("+")
         if "," in parts.netloc.rpartition("@")[2]:
             raise ValueError("A Redis URL names one host. For a cluster, any node will do.")
         if not re.fullmatch(r"/?0?" if cluster else r"(/[0-9]*)?", parts.path):
@@ -67,13 +69,20 @@ class RedisStore:
 
     async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
         script = scripts.SCAN_EXPIRED if expired else scripts.SCAN_LIVE
+        shards = await self._remote.run(self._server.due_shards) if expired else range(scripts.SHARDS)
         # In a random order, so that sweepers who stop early favour no shard and seldom meet.
-        for shard in random.sample(range(scripts.SHARDS), scripts.SHARDS):
+        for shard in random.sample(shards, len(shards)):
             keys, cursor = [scripts.index_key(shard)], None
             while cursor != b"0":
                 cursor, runs = await self._remote.run(self._server.call, script, keys, [cursor or 0])
                 for run in runs:
                     yield run.decode()
+
+    async def notify(self, text: str) -> None:
+        await self._remote.run(self._server.publish, text)
+
+    def listen(self) -> AsyncGenerator[str, None]:
+        return self._remote.stream(self._server.listen)
 
     async def aclose(self) -> None:
         await self._remote.aclose()

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import AsyncExitStack, suppress
 from typing import Any
 
 from redis import exceptions
@@ -13,10 +13,13 @@ from redis.backoff import NoBackoff
 
 from ._common import check_schema
 from ._protocol import StoreUnavailable
-from ._redis_scripts import VERSION, VERSION_KEY, Script
-from ._remote import ConnectionLost
+from ._redis_scripts import DUE, SHARDS, VERSION, VERSION_KEY, Script, channel, index_key
+from ._remote import POOL_SIZE, QUIET, ConnectionLost
 
 ERRORS = (exceptions.RedisError, exceptions.RedisClusterException)
+
+_NO_WRITES = ("MISCONF", "NOREPLICAS")  # The disk has failed, or too few replicas follow.
+_INDEXES = [index_key(shard).encode() for shard in range(SHARDS)]
 
 logger = logging.getLogger("effectful.stores")
 
@@ -35,15 +38,18 @@ class Server:
                 client.connection_pool.make_connection()
         except (TypeError, ValueError, *ERRORS):
             raise ValueError("The Redis driver does not accept the options in the store's URL.") from None
+        self._channel = channel(client.get_connection_kwargs().get("db", 0))
 
     def _client(self) -> Any:
         # The driver must not retry: it would report a write that had worked as one that was refused. A
         # cluster client has to see a timeout for itself, or it would never look for a stuck node's successor.
+        # A replica's refusal is the exception: nothing was done, and a new connection may find the new primary.
+        retry = Retry(NoBackoff(), 0) if self._cluster else Retry(NoBackoff(), 1, (exceptions.ReadOnlyError,))
         patience = self._timeout * 0.8 if self._cluster else None
         return (RedisCluster if self._cluster else Redis).from_url(
             self._url,
             protocol=2,
-            retry=Retry(NoBackoff(), 0),
+            retry=retry,
             socket_timeout=patience,
             socket_connect_timeout=patience,
             socket_keepalive=True,
@@ -72,23 +78,74 @@ class Server:
         self._inspected = True
 
     async def call(
-        self, client: Any, script: Script, keys: Sequence[str], args: Sequence[object], durable: bool = False
+        self, client: Any, script: Script, keys: Sequence[str | bytes], args: Sequence[object], durable: bool = False
     ) -> Any:
         try:
             if durable:
                 return await self._call_durably(client, keys[0], "EVAL", script.source, len(keys), *keys, *args)
-            try:
-                return await client.execute_command("EVALSHA", script.sha, len(keys), *keys, *args)
-            except exceptions.NoScriptError:
-                return await client.execute_command("EVAL", script.source, len(keys), *keys, *args)
+            return await _evaluate(client, script, keys, args)
         except exceptions.ConnectionError as error:
             # Its subclasses are answers (a wrong password, still loading), and so is a refusal to connect.
             if type(error) is exceptions.ConnectionError and not _refused(error):
                 raise ConnectionLost(str(error)) from error
             raise
 
-    async def _call_durably(self, client: Any, key: str, *command: object) -> Any:
+    async def due_shards(self, client: Any) -> list[int]:
+        """The shards that may hold an expired run, in one round trip to each server."""
+        shards = list(range(SHARDS))
+        if not self._cluster:
+            with suppress(exceptions.ResponseError):  # A cluster behind a proxy takes one shard at a time.
+                shards = await self.call(client, DUE, _INDEXES, ())
+            return shards
+
+        async def ask(name: str, group: list[int]) -> list[int]:
+            with suppress(*ERRORS):  # The scan of each shard will find the node's successor, or fail.
+                indexes = [_INDEXES[shard] for shard in group]
+                return [group[at] for at in await _evaluate(client, DUE, (), indexes, target_nodes=nodes[name])]
+            return group
+
+        await client.initialize()
+        nodes: dict[str, Any] = {}
+        groups: dict[str, list[int]] = {}
+        for shard in shards:
+            node = client.get_node_from_key(_INDEXES[shard])
+            nodes[node.name] = node
+            groups.setdefault(node.name, []).append(shard)
+        return [shard for due in await asyncio.gather(*map(ask, groups, groups.values())) for shard in due]
+
+    async def publish(self, client: Any, text: str) -> None:
+        """A cluster passes it on to all its nodes."""
+        route = {"target_nodes": RedisCluster.RANDOM} if self._cluster else {}
+        await client.execute_command("PUBLISH", self._channel, text, **route)
+
+    async def listen(self, client: Any) -> AsyncGenerator[str, None]:
+        """On a bare connection, because the driver's subscriber would reconnect without a word."""
+        if self._cluster:
+            async with asyncio.timeout(self._timeout):
+                await client.initialize()
+            node = client.get_random_node()
+            connection = node.connection_class(**node.connection_kwargs)
+        else:
+            connection = client.connection_pool.make_connection()
+        try:
+            command: tuple[str, ...] = ("SUBSCRIBE", self._channel)
+            while True:
+                async with asyncio.timeout(self._timeout):
+                    await connection.send_command(*command)
+                    reply = await connection.read_response()
+                while reply is not None:
+                    if reply[0] == b"message":
+                        yield reply[2].decode(errors="replace")
+                    reply = await connection.read_response(timeout=QUIET)
+                command = ("PING",)
+        except exceptions.NoPermissionError as error:
+            logger.warning("Redis does not let the store subscribe to %s, so workers poll: %s", self._channel, error)
+        finally:
+            await connection.disconnect(nowait=True)
+
+    async def _call_durably(self, client: Any, key: str | bytes, *command: object) -> Any:
         """WAITAOF speaks only for its own connection, so it goes in one pipeline with the script."""
+        refusals = 0
         while True:
             pipeline = client.pipeline(transaction=False)
             route, options = {}, {}
@@ -101,9 +158,13 @@ class Server:
             pipeline.execute_command(*command, **route)
             pipeline.execute_command("WAITAOF", 1, 0, int(self._timeout * 1000) + 1, **route)
             result, synced = await pipeline.execute(raise_on_error=False, **options)
-            if not isinstance(result, exceptions.AskError | exceptions.TryAgainError):
+            if isinstance(result, exceptions.AskError | exceptions.TryAgainError):
+                await asyncio.sleep(0.05)  # The slot is moving, and the script did not run.
+            elif isinstance(result, exceptions.ReadOnlyError) and not self._cluster and refusals < POOL_SIZE:
+                refusals += 1
+                await client.connection_pool.disconnect(inuse_connections=False)
+            else:
                 break
-            await asyncio.sleep(0.05)  # The slot is moving, and the script did not run.
         if isinstance(result, Exception):
             raise result
         if isinstance(synced, Exception):
@@ -113,6 +174,21 @@ class Server:
         elif result and not synced[0]:
             raise StoreUnavailable("The Redis store did not confirm in time that a write is on disk.")
         return result
+
+
+async def _evaluate(
+    client: Any, script: Script, keys: Sequence[str | bytes], args: Sequence[object], **route: object
+) -> Any:
+    try:
+        try:
+            return await client.execute_command("EVALSHA", script.sha, len(keys), *keys, *args, **route)
+        except exceptions.NoScriptError:
+            return await client.execute_command("EVAL", script.source, len(keys), *keys, *args, **route)
+    except exceptions.ResponseError as error:
+        takes_no_writes = isinstance(error, exceptions.ReadOnlyError) or str(error).startswith(_NO_WRITES)
+        if script.fallback and takes_no_writes:
+            return await _evaluate(client, script.fallback, keys, args, **route)
+        raise
 
 
 def _refused(error: BaseException | None) -> bool:

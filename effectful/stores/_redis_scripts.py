@@ -26,9 +26,15 @@ def run_keys(run: str) -> tuple[str, str]:
     return f"effectful:{{{shard}}}:run:{run}", index_key(shard)
 
 
+def channel(database: int) -> str:
+    """A server's channels are common to all its databases."""
+    return f"effectful:wake:{database}"
+
+
 class Script(NamedTuple):
     source: str
     sha: str
+    fallback: "Script | None" = None  # For a server that takes no writes.
 
 
 def _script(flags: str, body: str) -> Script:
@@ -38,6 +44,11 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 {body}"""
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+def _reading(body: str, flags: str = "") -> Script:
+    """It first poses as a write, so that a demoted primary refuses it instead of answering from old data."""
+    return _script(f"allow-oom{flags}", body)._replace(fallback=_script(f"no-writes{flags}", body))
 
 
 _LOAD = """
@@ -59,8 +70,7 @@ local function save()
 end
 """
 
-READ = _script(
-    "no-writes",
+READ = _reading(
     """
 local stored = redis.call('HMGET', KEYS[1], 'version', 'expires')
 local reply = {tonumber(stored[1]) or 0, stored[2] and tonumber(stored[2]) <= now and 1 or 0}
@@ -110,10 +120,23 @@ return save()
 
 DELETE = _script("allow-oom", "redis.call('UNLINK', KEYS[1]) return redis.call('ZREM', KEYS[2], ARGV[1])")
 
+# The places of the indexes that may hold an expired run: one that cannot be read here counts. On a cluster they
+# are in many slots, so they come as arguments.
+DUE = _reading(
+    """
+local due = {}
+for place, index in ipairs(#KEYS > 0 and KEYS or ARGV) do
+    local first = redis.pcall('ZRANGE', index, 0, 0, 'WITHSCORES')
+    if first.err or (first[2] and tonumber(first[2]) <= now) then due[#due + 1] = place - 1 end
+end
+return due
+""",
+    ",allow-cross-slot-keys",
+)
+
 # A scan takes a cursor, which is '0' at the start, and returns the next, which is '0' at the end, with ids.
 # This one's is an expiry time, so a batch takes in all the runs that share its last millisecond.
-SCAN_EXPIRED = _script(
-    "no-writes",
+SCAN_EXPIRED = _reading(
     f"""
 local after = ARGV[1] == '0' and '-inf' or '(' .. ARGV[1]
 local last = redis.call('ZRANGE', KEYS[1], after, now, 'BYSCORE', 'LIMIT', {BATCH - 1}, 1, 'WITHSCORES')[2]
@@ -122,8 +145,7 @@ return {{last or '0', redis.call('ZRANGE', KEYS[1], after, last or now, 'BYSCORE
 )
 
 # Not in order of expiry, which moves while the scan goes on.
-SCAN_LIVE = _script(
-    "no-writes",
+SCAN_LIVE = _reading(
     f"""
 local cursor, found = unpack(redis.call('ZSCAN', KEYS[1], ARGV[1], 'COUNT', {BATCH}))
 local runs = {{}}

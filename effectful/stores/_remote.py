@@ -5,7 +5,7 @@ import importlib
 import re
 import weakref
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, aclosing, suppress
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 from urllib.parse import SplitResult, parse_qsl, urlsplit
@@ -16,6 +16,7 @@ Pool = TypeVar("Pool")
 T = TypeVar("T")
 
 POOL_SIZE = 10
+QUIET = 15.0  # Seconds of silence after which a listener checks that its server is still there.
 
 
 class ConnectionLost(Exception):
@@ -106,16 +107,31 @@ class Remote(Generic[Pool]):
                         if lost and result is False:
                             raise ConnectionLost("the connection broke, and the outcome is unknown")
                         return result
-        except TimeoutError as error:
-            raise StoreUnavailable(f"The {self._name} store did not answer in {self._timeout:g} s.") from error
         except self._errors as error:
-            raise StoreUnavailable(f"The {self._name} store failed: {str(error) or repr(error)}") from error
+            raise self._unavailable(error) from error
+
+    async def stream(self, operation: Callable[[Pool], AsyncGenerator[T, None]]) -> AsyncGenerator[T, None]:
+        """What `operation(pool)` yields. It brings its own connection and its own time limits."""
+        opened = self._pools.get(asyncio.get_running_loop()) or self._for_new_loop()
+        try:
+            async with asyncio.timeout(self._timeout):
+                pool = await opened.open()
+            async with aclosing(operation(pool)) as items:
+                async for item in items:
+                    yield item
+        except self._errors as error:
+            raise self._unavailable(error) from error
 
     async def aclose(self) -> None:
         opened = self._pools.get(asyncio.get_running_loop())
         _close_soon({loop: other for loop, other in self._pools.copy().items() if other is not opened})
         if opened is not None:
             await opened.close()
+
+    def _unavailable(self, error: Exception) -> StoreUnavailable:
+        if isinstance(error, TimeoutError):
+            return StoreUnavailable(f"The {self._name} store did not answer in {self._timeout:g} s.")
+        return StoreUnavailable(f"The {self._name} store failed: {str(error) or repr(error)}")
 
     def _for_new_loop(self) -> _Opened[Pool]:
         for loop, old in self._pools.copy().items():

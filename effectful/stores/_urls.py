@@ -5,7 +5,8 @@ from urllib.parse import unquote
 
 from ._common import TIMEOUT
 from ._memory import MemoryStore
-from ._postgres import POSTGRES_SCHEMES, PostgresStore
+from ._postgres import PostgresStore
+from ._postgres_url import POSTGRES_SCHEMES
 from ._protocol import Store
 from ._redis import REDIS_SCHEMES, RedisStore
 from ._sqlite import SQLiteStore

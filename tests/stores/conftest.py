@@ -3,6 +3,13 @@ from contextlib import aclosing
 import pytest
 
 from effectful.stores import open_store
+from tests.support.servers import PgBouncer
+
+
+@pytest.fixture(scope="session")
+def pgbouncer(postgres_server):
+    with PgBouncer(postgres_server, default_pool_size=3) as pooler:
+        yield pooler
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-DURABLE = ["sqlite", "postgres", "redis", "cluster"]
+DURABLE = ["sqlite", "postgres", "pgbouncer", "redis", "cluster"]
 LONG = 3600
 ROOT = Path(__file__).parents[2]
 

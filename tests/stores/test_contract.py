@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import string
 from contextlib import aclosing
 
 import pytest
@@ -48,6 +49,43 @@ async def test_names_and_bytes_are_opaque(store):
         assert await store.write(name, 1, records, keep=LONG, claim=claim, release=True)
         assert await store.read(name, names) == (2, False, list(records.values()))
     assert await scanned(store, expired=False) == sorted(names)
+
+
+async def test_long_ids(store):
+    stem = (string.ascii_letters + string.digits + "_.~-").ljust(99, "x")
+    for last in "ab":
+        assert await store.write(stem + last, 0, {stem + last: last.encode()}, keep=LONG)
+    assert await store.read(stem + "a", [stem + "a", stem + "b"]) == (1, False, [b"a", None])
+    assert await scanned(store, expired=False) == [stem + "a", stem + "b"]
+
+
+@pytest.mark.parametrize("durable", [False, True])
+async def test_a_write_without_records_creates_a_run_or_adds_to_its_version(store, durable):
+    assert await store.write("run", 0, {}, keep=LONG, durable=durable)
+    assert await store.read("run", []) == (1, False, [])
+    assert await store.write("run", 1, {"a": b"1"}, keep=LONG)
+    assert await store.write("run", 2, {}, keep=LONG, durable=durable)
+    assert await store.read("run", ["a"]) == (3, False, [b"1"])
+
+
+async def test_a_run_kept_for_no_time_is_in_the_very_next_scan(store):
+    for n in range(20):
+        assert await scanned(store, expired=True) == []
+        if n % 2:
+            await store.write(f"{n}", 0, {}, keep=20)
+        assert await store.write(f"{n}", n % 2, {}, keep=0)
+        assert await scanned(store, expired=True) == [f"{n}"]
+        assert (await store.read(f"{n}", [])).expired
+        await store.delete(f"{n}")
+
+
+async def test_a_run_can_be_kept_for_a_century(store):
+    century = 100 * 366 * 86400
+    assert await store.write("run", 0, {}, keep=century)
+    assert await store.claim(ANN, 1, LONG)
+    assert await store.write("run", 1, {}, keep=century, claim=ANN, release=True)
+    assert await store.read("run", []) == (2, False, [])
+    assert (await scanned(store, expired=False), await scanned(store, expired=True)) == (["run"], [])
 
 
 async def test_large_records_and_many_records(store):

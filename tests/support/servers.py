@@ -109,6 +109,13 @@ class _Server:
         self.stop()
         shutil.rmtree(self.folder, ignore_errors=True)
 
+    def _leave_root(self):
+        """For a server that refuses to run as root."""
+        if os.geteuid() == 0:
+            user = pwd.getpwnam("nobody")
+            os.chown(self.folder, user.pw_uid, user.pw_gid)
+            self._identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+
     def _freeze(self):
         self.process.send_signal(signal.SIGSTOP)
         children = _children(self.process.pid)
@@ -153,17 +160,14 @@ class PostgresServer(_Server):
         self._bin = Path(initdb).resolve().parent
         self._settings = {"listen_addresses": "127.0.0.1", "unix_socket_directories": "", **settings}
         self._names = itertools.count()
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
-            user = pwd.getpwnam("nobody")
-            os.chown(self.folder, user.pw_uid, user.pw_gid)
-            self._identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+        self._leave_root()
 
     def sql(self, statement, url=None):
         """Run `statement` and return its rows. It can be called inside or outside an event loop."""
         import asyncpg
 
         async def run():
-            connection = await asyncpg.connect(url or self.url, timeout=10)
+            connection = await asyncpg.connect(url or self.url, timeout=10, statement_cache_size=0)
             try:
                 if ";" in statement:
                     return await connection.execute(statement)
@@ -209,6 +213,33 @@ class PostgresServer(_Server):
 
         with suppress(OSError, asyncpg.PostgresError):
             return self.sql("SELECT 1")
+
+
+class PgBouncer(_Server):
+    """A pooler in front of `postgres`. Keyword arguments are its settings, such as `pool_mode="session"`."""
+
+    def __init__(self, postgres, **settings):
+        self._program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+        need(self._program, "PgBouncer is not installed")
+        super().__init__()
+        self.url = f"postgresql://postgres@127.0.0.1:{self.port}/postgres"
+        self._postgres = postgres
+        self._settings = {"listen_addr": "127.0.0.1", "listen_port": self.port, "unix_socket_dir": ""}
+        self._settings |= {"auth_type": "any", "pool_mode": "transaction", **settings}
+        self._leave_root()
+
+    def empty_url(self):
+        return self._postgres.empty_url().replace(self._postgres.url, self.url)
+
+    def _command(self):
+        lines = ["[databases]", f"postgres = host=127.0.0.1 port={self._postgres.port} user=postgres", "[pgbouncer]"]
+        lines += [f"{name} = {value}" for name, value in self._settings.items()]
+        (self.folder / "pgbouncer.ini").write_text("\n".join(lines) + "\n")
+        return [self._program, "pgbouncer.ini"]
+
+    def _answers(self):
+        with suppress(OSError):
+            return self._postgres.sql("SELECT 1", self.url)
 
 
 class RedisServer(_Server):
