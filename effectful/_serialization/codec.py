@@ -6,9 +6,10 @@ from typing import Any
 
 from .._control.continuations import Continuation
 from .._errors import EffectError, SharedValueWarning, StaleContinuation
-from . import diagnosis, frames, references
+from . import diagnosis, references
 from .envelope import Secret, seal, unseal
 from .lending import in_force, lent
+from .values import frames
 from .writer import ContainerWriter, Writer, lending_writer, writer_class
 
 # The byte after the pickle. A continuation is the usual case, and is spared the cost of naming its class.

@@ -8,9 +8,9 @@ from .._control import marks
 from .._control.continuations import Continuation
 from .._errors import NotSerializable
 from . import v1, v2
-from .frames import variables
 from .reduction import Refused
-from .writer import Writer
+from .values.frames import variables
+from .writer import LendingWriter, Writer
 
 _FIX = (
     "Take what you need from it before the suspension and do not use it afterwards, or make it again afterwards. "
@@ -34,7 +34,7 @@ def _failure(value: Any, writer: Writer) -> tuple[Exception, type] | None:
                 last[0] = obj
             return super().reducer_override(obj)
 
-    probe = Probe(writer.loan) if writer.loan else Probe()
+    probe = Probe(writer.loan) if isinstance(writer, LendingWriter) else Probe()
     probe.continuations = writer.continuations
     try:
         probe.dump(value)

@@ -11,9 +11,11 @@ from contextvars import ContextVar
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any, Self
 
+from .._compiler.points import Point
 from .._compiler.source import Definition, NoSource, definition_of
 from .._compiler.units import Unit, by_code
 from .._errors import NotLent
+from .origins import is_untouched, place_of
 from .reduction import Reduced, Reduction, is_scalar
 
 __all__ = ["NotLent", "lending"]
@@ -101,6 +103,14 @@ def lent(name: str) -> Any:
         raise NotLent(name)
     loan.used.add(name)
     return _Placeholder(name) if loan.inspecting else loan.values[name]
+
+
+def newly_lent(loan: lending, point: Point, stored: dict[str, Any]) -> dict[str, Any]:
+    """The flow's parameters may have become dependencies, or been added, since the frame was stored."""
+    wrapped = len(loan.units) > 1  # a wrapper may have passed on another value than it got
+    needed = [name for name in (*point.names, *point.live_cells) if not (wrapped and name in stored)]
+    needed = [name for name in needed if name in loan.values or (loan.inspecting and name not in stored)]
+    return {name: lent(name) for name in needed if is_untouched(point.unit, name, place_of(point))}
 
 
 class _Placeholder:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from .._compiler.points import Point
 from .._compiler.source import Source, module_name
 from .._errors import StaleContinuation
-from .addresses import public_home
+from .edits.addresses import public_home
 from .reduction import ATOMS, Reduced, Reduction, Refused
 
 T = TypeVar("T")

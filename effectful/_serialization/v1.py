@@ -4,14 +4,15 @@ Stored data names this module and these functions, so their names and parameters
 private library code that it names, which leaves everything else free to move.
 """
 
-from .exceptions import chain, error
-from .frames import continuation, restore
-from .functions import cell, fill, function, furnish, method
-from .instances import attributes, blank, fields, record
-from .iterators import call, dict_iterator, view
 from .reduction import same
 from .references import lookup, member, resource
-from .runtime import abort, callbacks, dynamic, guard, mark, prompt, scope, unset
+from .values.exceptions import chain, error
+from .values.frames import continuation, restore
+from .values.functions import fill, function, furnish, method
+from .values.instances import attributes, blank, fields, record
+from .values.iterators import call, dict_iterator, view
+from .values.pickler import cell
+from .values.runtime import abort, callbacks, dynamic, guard, mark, prompt, scope, unset
 
 __all__ = [
     "abort",

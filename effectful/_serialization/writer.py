@@ -2,7 +2,6 @@
 
 import enum
 import functools
-import pickle
 import sys
 from collections.abc import Callable
 from types import (
@@ -12,7 +11,6 @@ from types import (
     MethodType,
     MethodWrapperType,
     ModuleType,
-    SimpleNamespace,
     TracebackType,
 )
 from typing import Any, ParamSpec, TypeAlias, TypeVar, TypeVarTuple
@@ -23,10 +21,12 @@ from .._control.continuations import Continuation
 from .._control.dynamic import Dynamic, Scope
 from .._control.guards import guard
 from .._control.prompts import Abort, Prompt
-from . import exceptions, frames, functions, instances, iterators, references, v1, v2
-from .following import follow_closure
+from . import references, v1, v2
 from .lending import Lent, lending
 from .reduction import Reduced, Reduction, later
+from .sharing.following import follow, follow_closure
+from .values import exceptions, frames, functions, instances, iterators
+from .values.pickler import Pickler, frames_of
 
 Reducer: TypeAlias = Callable[["Writer", Any], Any]
 
@@ -36,26 +36,7 @@ _named: dict[int, tuple[object, Any]] = {
 }
 
 
-class Writer(pickle.Pickler):
-    """It appends to `chunks`, and can be used again after `reset`."""
-
-    loan: lending | None = None
-    contents = staticmethod(contents)
-    lent: dict[int, dict[str, Any]]  # under a loan, what stands for some of the variables of each frame, by its id
-
-    def __init__(self) -> None:
-        self.chunks: list[bytes] = []
-        super().__init__(SimpleNamespace(write=self.chunks.append), 5)
-        self.skip = frozenset[int]()  # ids of values that cannot be stored, to leave out where a frame can do without
-        self.continuations: list[Continuation] = []
-        self.shells: dict[int, tuple[CellType, Reduction]] = {}
-
-    def reset(self) -> None:
-        self.memo = {}  # `clear_memo` would keep a large table, and go through it every time
-        self.chunks.clear()
-        self.continuations.clear()
-        self.shells.clear()
-
+class Writer(Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if (key := id(obj)) in references.names:
             return v1.resource, (references.names[key],)
@@ -67,16 +48,6 @@ class Writer(pickle.Pickler):
         if (kind is BuiltinMethodType or isinstance(obj, type)) and references.is_importable(obj):
             _named[key] = obj, reduced
         return reduced
-
-    def shell(self, cell: CellType) -> Reduction:
-        """The cell without its contents. Only those who will read it store what is in it."""
-        if id(cell) not in self.shells:
-            self.shells[id(cell)] = cell, Reduction((v1.cell, ()))
-        return self.shells[id(cell)][1]
-
-    def frames(self) -> list[Frame]:
-        """Those of the continuations met so far."""
-        return [frame for k in self.continuations for entry in k._entries if type(entry) is list for frame in entry]
 
     def as_global(self, obj: object) -> Reduced | None:
         """A reference to the object, if a waiting function's module has it as a global."""
@@ -91,12 +62,24 @@ class ContainerWriter(Writer):
 
 
 class LendingWriter(Writer):
-    loan: lending
+    substitutes = True
 
     def __init__(self, loan: lending) -> None:
         super().__init__()
         self.loan = loan
-        self.lent = {}
+        self._instead: dict[int, dict[str, Any]] = {}
+
+    def meet(self, k: Continuation) -> None:
+        super().meet(k)
+        waiting = frames_of(k)
+        self._instead.update(zip(map(id, waiting), follow(self.loan, waiting), strict=True))
+
+    def instead(self, frame: Frame) -> dict[str, Any]:
+        return self._instead[id(frame)]
+
+    def keeps(self, original: CellType) -> bool:
+        """The frame is what tells the next dump that the cell is lent."""
+        return id(original) in self.loan.cells
 
     def reducer_override(self, obj: Any) -> Any:
         loan = self.loan

@@ -11,7 +11,7 @@ from effectful import NotResumable, resumable
 from effectful import resumable as flow
 from effectful._compiler.identity import text
 from effectful._compiler.source import Source, sources_of
-from effectful._serialization.fingerprints import words_in
+from effectful._serialization.edits.fingerprints import words_in
 
 VERSION = 2
 

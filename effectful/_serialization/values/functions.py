@@ -2,26 +2,24 @@
 
 import functools
 from types import CellType, FunctionType, MethodDescriptorType, MethodType, ModuleType, WrapperDescriptorType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._compiler.comprehensions import original_name
-from .._compiler.identity import digest
-from .._compiler.source import Definition, NoSource, definition_of
-from .._compiler.support import UNSET
-from .._compiler.syntax import SUPPORT, parameters
-from .._compiler.units import by_code, unit_of
-from .._errors import StaleContinuation
-from .addresses import address_of, definition_at
-from .reduction import Reduced, Refused, later, same
-from .references import is_importable, reduce_importable
-
-if TYPE_CHECKING:
-    from .writer import Writer
+from ..._compiler.comprehensions import original_name
+from ..._compiler.identity import digest
+from ..._compiler.source import Definition, NoSource, definition_of
+from ..._compiler.support import UNSET
+from ..._compiler.syntax import SUPPORT, parameters
+from ..._compiler.units import by_code, unit_of
+from ..._errors import StaleContinuation
+from ..edits.addresses import address_of, definition_at
+from ..reduction import Reduced, Refused, later, same
+from ..references import is_importable, reduce_importable
+from .pickler import Pickler
 
 _definitions: dict[str, Definition] = {}
 
 
-def reduce_function(writer: "Writer", original: FunctionType) -> Any:
+def reduce_function(writer: Pickler, original: FunctionType) -> Any:
     if is_importable(original):
         return reduce_importable(original)
     code = original.__code__
@@ -91,12 +89,8 @@ def furnish(target: FunctionType, state: tuple[Any, ...]) -> None:
         setattr(target, name, value)
 
 
-def reduce_cell(writer: "Writer", original: CellType) -> Reduced:
+def reduce_cell(writer: Pickler, original: CellType) -> Reduced:
     return later(same, (writer.shell(original),), fill, (writer.contents(original),))
-
-
-def cell() -> CellType:
-    return CellType()
 
 
 def fill(target: CellType, state: tuple[Any]) -> None:

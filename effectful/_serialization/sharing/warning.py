@@ -2,8 +2,8 @@
 
 import warnings
 
-from .._compiler.points import Point
-from .._errors import SharedValueWarning
+from ..._compiler.points import Point
+from ..._errors import SharedValueWarning
 
 _given: set[tuple[Point, str]] = set()
 

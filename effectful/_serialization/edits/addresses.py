@@ -13,10 +13,10 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from .._compiler.identity import text
-from .._compiler.source import Definition, NoSource, Source, module_name, sources_of
-from .._compiler.syntax import replace
-from .._errors import StaleContinuation
+from ..._compiler.identity import text
+from ..._compiler.source import Definition, NoSource, Source, module_name, sources_of
+from ..._compiler.syntax import replace
+from ..._errors import StaleContinuation
 from .fingerprints import Item, Outline, long, words_in
 from .matching import NoMatch, find
 

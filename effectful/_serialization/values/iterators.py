@@ -5,8 +5,8 @@ from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any
 
-from .._compiler import iterators
-from .reduction import Reduced, Refused
+from ..._compiler import iterators
+from ..reduction import Reduced, Refused
 
 _VIEWS: dict[type, str] = {type(getattr({}, name)()): name for name in ("keys", "values", "items")}
 

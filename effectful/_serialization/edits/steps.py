@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .._compiler.identity import compared_strings, is_inert, text
-from .._compiler.syntax import any_depth, awaits, replace, walk_here
-from .._compiler.units import Unit
+from ..._compiler.identity import compared_strings, is_inert, text
+from ..._compiler.syntax import any_depth, awaits, replace, walk_here
+from ..._compiler.units import Unit
 from .fingerprints import Item, Outline, long, short, words_in
 
 _BLOCKS = ("body", "orelse", "finalbody")

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ..reduction import Reduced, later
 from . import instances
 from .iterators import call
-from .reduction import Reduced, later
 
 _LINKS = ("__cause__", "__context__", "__suppress_context__")  # in this order: the first sets the last
 _NOT_IN_ARGS = {

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._compiler.support import UNSET
-from .._control import guards
-from .._control.dynamic import Dynamic, Scope
-from .._control.prompts import Abort, Prompt
+from ..._compiler.support import UNSET
+from ..._control import guards
+from ..._control.dynamic import Dynamic, Scope
+from ..._control.prompts import Abort, Prompt
 
 
 def unset() -> Any:

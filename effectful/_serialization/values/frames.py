@@ -7,30 +7,26 @@ the values. It is the same for every frame at a point, so each side works it out
 
 import ast
 from types import CellType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from .._compiler.frames import Frame
-from .._compiler.points import Point
-from .._compiler.source import Source
-from .._compiler.support import UNSET
-from .._compiler.syntax import MANAGER
-from .._compiler.units import unit_of
-from .._control.blocks import Block
-from .._control.continuations import Continuation
-from .._control.prompts import Delimiter, new_delimiter
-from .._control.segments import check_reusable
-from .._errors import StaleContinuation
-from . import references
-from .addresses import address_of, definition_at
-from .following import follow
-from .lending import in_force, lending, lent
-from .matching import NoMatch, find
-from .origins import is_untouched, place_of
+from ..._compiler.frames import Frame
+from ..._compiler.points import Point
+from ..._compiler.source import Source
+from ..._compiler.support import UNSET
+from ..._compiler.syntax import MANAGER
+from ..._compiler.units import unit_of
+from ..._control.blocks import Block
+from ..._control.continuations import Continuation
+from ..._control.prompts import Delimiter, new_delimiter
+from ..._control.segments import check_reusable
+from ..._errors import StaleContinuation
+from .. import references
+from ..edits.addresses import address_of, definition_at
+from ..edits.matching import NoMatch, find
+from ..edits.steps import outline_of
+from ..lending import in_force, lending, newly_lent
+from .pickler import Pickler
 from .runtime import prompt
-from .steps import outline_of
-
-if TYPE_CHECKING:
-    from .writer import Writer
 
 _PENDING = "$finally"
 
@@ -58,21 +54,17 @@ _plans: dict[Point, _Plan] = {}
 _arrivals: dict[bytes, _Arrival] = {}
 
 
-def layout(writer: "Writer", k: Continuation) -> tuple[Any, ...]:
+def layout(writer: Pickler, k: Continuation) -> tuple[Any, ...]:
     entries = k._unused()
     check_reusable(entries)
-    writer.continuations.append(k)
+    writer.meet(k)
     laid: list[Any] = []
-    loan = writer.loan
-    if loan is not None:
-        waiting = [frame for entry in entries if type(entry) is list for frame in entry]
-        writer.lent.update(zip(map(id, waiting), follow(loan, waiting), strict=True))
     for entry in entries:
         if type(entry) is list:
             laid.append(frames := [])
             for frame in entry:
                 plan = _plans.get(frame.point) or _plan(frame.point)
-                plain = plan.plain and (loan is None or not (frame.cells or writer.lent[id(frame)]))
+                plain = plan.plain and not (writer.substitutes and (frame.cells or writer.instead(frame)))
                 frames.append((plan.heading, *frame.values) if plain else _lay_out(writer, frame, plan))
         elif type(entry) is Delimiter:
             delimiter, base, repeat = entry
@@ -90,15 +82,14 @@ def _plan(point: Point) -> _Plan:
     return _plans[point]
 
 
-def _lay_out(writer: "Writer", frame: Frame, plan: _Plan) -> tuple[Any, ...]:
+def _lay_out(writer: Pickler, frame: Frame, plan: _Plan) -> tuple[Any, ...]:
     point, stored = frame.point, variables(writer, frame)
     cells = zip(point.unit.cells, frame.cells, strict=True)
-    kept = writer.loan.cells if writer.loan else ()  # the frame is what tells the next dump that such a cell is lent
-    shells = {name: writer.shell(cell) for name, cell in cells if name in point.linked_cells or id(cell) in kept}
+    shells = {name: writer.shell(cell) for name, cell in cells if name in point.linked_cells or writer.keeps(cell)}
     return plan.heading, *(stored[name] for name in plan.names), *([shells] if shells else ())
 
 
-def variables(writer: "Writer", frame: Frame) -> dict[str, Any]:
+def variables(writer: Pickler, frame: Frame) -> dict[str, Any]:
     """What is stored of a frame."""
     point, stored = frame.point, frame.variables()
     for name, path in (_plans.get(point) or _plan(point)).globals.items():
@@ -107,10 +98,10 @@ def variables(writer: "Writer", frame: Frame) -> dict[str, Any]:
     for name in point.optional:
         if id(stored[name]) in writer.skip:
             stored[name] = UNSET
-    if writer.loan is not None:
+    if writer.substitutes:
         cells = zip(point.unit.cells, frame.cells, strict=True)
         stored |= {name: writer.contents(cell) for name, cell in cells if name in stored and name not in point.optional}
-        stored |= writer.lent.get(id(frame), {})
+        stored |= writer.instead(frame)
     return stored
 
 
@@ -159,7 +150,7 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = No
     point, stored = arrival.point, dict(zip(arrival.names, values, strict=False))
     shells = values[-1] if len(values) > len(stored) else {}
     if loan is not None:
-        stored |= _newly_lent(loan, point, stored)
+        stored |= newly_lent(loan, point, stored)
     stored |= point.derived(stored)
     if reason := _misfit(point, stored):
         raise StaleContinuation(reason, function=point.function, line=arrival.line)
@@ -168,14 +159,6 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = No
         if stored.get(name, UNSET) is not UNSET:
             cell.cell_contents = stored[name]
     return Frame(point, [stored[name] for name in point.names], cells)
-
-
-def _newly_lent(loan: lending, point: Point, stored: dict[str, Any]) -> dict[str, Any]:
-    """The flow's parameters may have become dependencies, or been added, since the frame was stored."""
-    wrapped = len(loan.units) > 1  # a wrapper may have passed on another value than it got
-    needed = [name for name in (*point.names, *point.live_cells) if not (wrapped and name in stored)]
-    needed = [name for name in needed if name in loan.values or (loan.inspecting and name not in stored)]
-    return {name: lent(name) for name in needed if is_untouched(point.unit, name, place_of(point))}
 
 
 def _misfit(point: Point, stored: dict[str, Any]) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from types import FunctionType, MemberDescriptorType
 from typing import Any
 
-from .._compiler.support import UNSET
+from ..._compiler.support import UNSET
 
 _PICKLING = ("__reduce_ex__", "__reduce__", "__getstate__", "__setstate__", "__getnewargs__", "__getnewargs_ex__")
 _AFTER_INIT = ("__post_init__", "__attrs_post_init__")

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from .._compiler.identity import digest, is_inert
+from ..._compiler.identity import digest, is_inert
 
 _FIXED = struct.Struct(">2I IH IH IH 3H 4H I2H 5H")
 _WORDS = 4

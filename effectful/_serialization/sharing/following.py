@@ -10,17 +10,17 @@ from collections.abc import Iterator, Sequence
 from types import CellType, FunctionType, MethodType
 from typing import Any
 
-from .._compiler import scopes
-from .._compiler.frames import Frame, contents
-from .._compiler.source import Definition
-from .._compiler.syntax import MANAGER, parameters
-from .._compiler.units import Unit, by_code
-from .._control.blocks import Block
-from . import classes
-from .instances import values_of
-from .lending import Lent, lending, source_of, units_of
-from .origins import awaited
-from .reduction import Reduction
+from ..._compiler import scopes
+from ..._compiler.frames import Frame, contents
+from ..._compiler.source import Definition
+from ..._compiler.syntax import MANAGER, parameters
+from ..._compiler.units import Unit, by_code
+from ..._control.blocks import Block
+from ..lending import Lent, lending, source_of, units_of
+from ..origins import awaited
+from ..reduction import Reduction
+from ..values import classes
+from ..values.instances import values_of
 from .traces import Call, Defaults, Doubt, Pack, Scope, Trace, bind, flattened, names_in
 from .warning import warn_once
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from types import MethodType
 from typing import Any, TypeAlias
 
-from .._compiler.frames import Frame
-from .._compiler.source import Definition
-from .._compiler.syntax import parameters
-from .origins import origins, place_of, start
+from ..._compiler.frames import Frame
+from ..._compiler.source import Definition
+from ..._compiler.syntax import parameters
+from ..origins import origins, place_of, start
 
 
 @dataclass

@@ -9,10 +9,10 @@ import enum
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .._compiler.support import UNSET
-from .._errors import StaleContinuation
+from ..._compiler.support import UNSET
+from ..._errors import StaleContinuation
+from ..reduction import Reduced, is_scalar, later
 from . import classes
-from .reduction import Reduced, is_scalar, later
 
 _set = object.__setattr__
 

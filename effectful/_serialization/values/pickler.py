@@ -1,0 +1,58 @@
+"""What a reducer may ask of the pickler that it works for."""
+
+import pickle
+from types import CellType, SimpleNamespace
+from typing import Any
+
+from ..._compiler.frames import Frame, contents
+from ..._control.continuations import Continuation
+from ..reduction import Reduction
+
+
+class Pickler(pickle.Pickler):
+    """It appends to `chunks`, and can be used again after `reset`."""
+
+    substitutes = False  # whether it has any `instead`
+    contents = staticmethod(contents)  # what to store in a cell
+
+    def __init__(self) -> None:
+        self.chunks: list[bytes] = []
+        super().__init__(SimpleNamespace(write=self.chunks.append), 5)
+        self.skip = frozenset[int]()  # ids of values that cannot be stored, to leave out where a frame can do without
+        self.continuations: list[Continuation] = []
+        self.shells: dict[int, tuple[CellType, Reduction]] = {}
+
+    def reset(self) -> None:
+        self.memo = {}  # `clear_memo` would keep a large table, and go through it every time
+        self.chunks.clear()
+        self.continuations.clear()
+        self.shells.clear()
+
+    def shell(self, original: CellType) -> Reduction:
+        """The cell without its contents. Only those who will read it store what is in it."""
+        if id(original) not in self.shells:
+            self.shells[id(original)] = original, Reduction((cell, ()))
+        return self.shells[id(original)][1]
+
+    def frames(self) -> list[Frame]:
+        """Those of the continuations met so far."""
+        return [frame for k in self.continuations for frame in frames_of(k)]
+
+    def meet(self, k: Continuation) -> None:
+        self.continuations.append(k)
+
+    def instead(self, frame: Frame) -> dict[str, Any]:
+        """What to store in place of some variables of a frame that it has met."""
+        return {}
+
+    def keeps(self, original: CellType) -> bool:
+        """Whether a frame has to stay linked to a cell that it will not use."""
+        return False
+
+
+def frames_of(k: Continuation) -> list[Frame]:
+    return [frame for entry in k._entries if type(entry) is list for frame in entry]
+
+
+def cell() -> CellType:
+    return CellType()
