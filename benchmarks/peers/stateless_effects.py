@@ -1,7 +1,6 @@
 """A loop of effects with stateless."""
 
 import operator
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from stateless import Ability, Depend, handle, run
@@ -13,10 +12,6 @@ class Double(Ability[int]):
 
 
 def double(ability: Double) -> int:
-    return 2 * ability.number
-
-
-def double_by_call(ability: Double) -> int:
     return operator.mul(2, ability.number)
 
 
@@ -27,5 +22,5 @@ def add_up(count: int) -> Depend[Double, int]:
     return total
 
 
-def total(count: int, reply: Callable[[Double], int] = double) -> int:
-    return run(handle(reply)(add_up)(count))
+def total(count: int) -> int:
+    return run(handle(double)(add_up)(count))

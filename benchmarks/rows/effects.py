@@ -19,10 +19,6 @@ class Double(Effect[int]):
 
 
 def double(effect: Double) -> int:
-    return 2 * effect.number
-
-
-def double_by_call(effect: Double) -> int:
     return operator.mul(2, effect.number)
 
 
@@ -33,9 +29,9 @@ async def add_up(count: int) -> int:
     return total
 
 
-def total(count: int, reply: Callable[[Double], int] = double) -> int:
+def total(count: int) -> int:
     async def main() -> int:
-        with handler(Double, reply):
+        with handler(Double, double):
             return await add_up(count)
 
     return asyncio.run(main())
@@ -43,21 +39,17 @@ def total(count: int, reply: Callable[[Double], int] = double) -> int:
 
 def measure(scale: Scale) -> Iterator[Line]:
     count = scale.of(1_000_000)
-    contenders = {
-        "ours": cpu_each(scale, partial(_run, total, count)),
-        "ours, calling": cpu_each(scale, partial(_run, partial(total, reply=double_by_call), count)),
-    }
+    contenders = {"ours": cpu_each(scale, partial(_run, total, count))}
     if not (skipped := scale.lacks(package="stateless")):
         from ..peers import stateless_effects
 
         contenders["theirs"] = cpu_each(scale, partial(_run, stateless_effects.total, count))
-        calling = partial(stateless_effects.total, reply=stateless_effects.double_by_call)
-        contenders["theirs, calling"] = cpu_each(scale, partial(_run, calling, count))
     times = interleave(scale, contenders)
-    work, theirs = f"{count:,} effects answered by `handler`", skipped or Figure(times["theirs"], "ms")
-    yield Line(work, Figure(times["ours"], "ms"), "stateless", theirs, Target(Compare.GAIN, 1, 3))
-    theirs = skipped or Figure(times["theirs, calling"], "ms")
-    yield Line(f"{work}, with a call in the handler", Figure(times["ours, calling"], "ms"), "stateless", theirs)
+    work, theirs = (
+        f"{count:,} effects answered by a `handler` that makes a call",
+        skipped or Figure(times["theirs"], "ms"),
+    )
+    yield Line(work, Figure(times["ours"], "ms"), "stateless", theirs)
 
     # "Constant" allows a hundredth of a byte for each of a million effects.
     few, constant = max(count // 100, 1), Target(Compare.EXCESS, 10_000)

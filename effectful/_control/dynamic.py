@@ -20,11 +20,10 @@ R = TypeVar("R")
 class Scope(Block):
     """The block of a binding or a handler."""
 
-    __slots__ = ("_mark", "inert")
+    __slots__ = ("_mark",)
 
     def __init__(self, *mark: Any) -> None:
         self._mark = mark
-        self.inert = False  # a handler that is known to start no task
 
     def __enter__(self) -> Any:
         kind, key, value = self._mark

@@ -1,11 +1,7 @@
 """Effects and resumable exceptions. Handlers are marks, so they are delimited like any binding."""
 
-import dis
-import functools
-import inspect
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from types import CodeType, FunctionType
 from typing import Any, Generic, TypeVar
 
 from .._errors import Unbound
@@ -37,18 +33,7 @@ def handler(kind: type[E], fn: Callable[[E], Any]) -> "AbstractContextManager[No
     It sees the bindings of the code that performed the effect, and the handlers from outside this block.
     """
     _check(kind, fn)
-    scope = Scope(HANDLER, kind, fn)
-    scope.inert = type(fn) is FunctionType and _starts_nothing(fn.__code__)
-    return scope
-
-
-@functools.lru_cache(maxsize=1024)
-def _starts_nothing(code: CodeType) -> bool:
-    """Whether calling it makes no call in turn: it only makes a coroutine, or it only reads, computes and assigns."""
-    opens = ("CALL", "IMPORT", "WITH", "LOAD_SPECIAL", "ITER")
-    return bool(code.co_flags & inspect.CO_COROUTINE) or not any(
-        word in instruction.opname for instruction in dis.get_instructions(code) for word in opens
-    )
+    return Scope(HANDLER, kind, fn)
 
 
 @transparent
@@ -74,7 +59,7 @@ def _check(kind: object, fn: object) -> None:
 async def perform(effect: Effect[T]) -> T:
     """Ask the nearest handler for the effect's type to reply."""
     top, operation = _get(), type(effect)
-    kind, key, fn, scope, _, depth = top
+    kind, key, fn, _, _, depth = top
     if key is not operation or kind != HANDLER:  # the handler is very often the top mark
         found = marks.handler(operation, top)
         if found is None:
@@ -82,22 +67,18 @@ async def perform(effect: Effect[T]) -> T:
         node, fn = found
         if node[marks.KIND] == CLAUSES:
             return await submit(_to_clause, node[DEPTH], fn, effect)  # type: ignore[no-any-return]
-        scope = node[marks.OWNER]
 
-    # A sync `fn` cannot perform, but a task that it starts can, and must inherit the mask. That costs as much as all
-    # the rest, so it is left out where no task can be started, and `marks.push` and `marks.remove` are spelled out.
-    if scope.inert:
+    # A sync `fn` cannot perform, but a task that it starts can, and must inherit the mask. For speed, `marks.push` and
+    # `marks.remove` are spelled out.
+    mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1)
+    token = _set(mask)
+    try:
         reply = fn(effect)
-    else:
-        mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1)
-        token = _set(mask)
-        try:
-            reply = fn(effect)
-        finally:
-            if _get() is mask:
-                _reset(token)
-            else:
-                marks.remove(perform)
+    finally:
+        if _get() is mask:
+            _reset(token)
+        else:
+            marks.remove(perform)
     if type(reply) not in PLAIN and is_awaitable(reply):
         return await submit(under, OUTSIDE_HANDLER, operation, None, same, (reply,))  # type: ignore[no-any-return]
     return reply  # type: ignore[no-any-return]

@@ -41,6 +41,19 @@ async def test_a_task_that_a_handler_starts_has_the_next_handler_too():
         assert await perform(Ask()) == "outer"
 
 
+async def test_so_has_a_task_that_it_starts_by_reading_a_property():
+    class Lazy(Ask):
+        @property
+        def task(self):
+            return asyncio.create_task(perform(Ask()))
+
+    def inner(effect):
+        return effect.task if effect.about else "inner"
+
+    with handler(Ask, lambda _: "outer"), handler(Ask, inner):
+        assert await perform(Lazy(True)) == "outer"
+
+
 async def test_a_handler_without_calls_may_still_return_something_that_performs():
     later = perform(Ask())
     with handler(Ask, lambda _: "outer"), handler(Ask, lambda _: later):
