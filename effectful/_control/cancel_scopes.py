@@ -3,10 +3,15 @@
 import contextlib
 import functools
 import gc
-from types import BuiltinMethodType, MethodType
+import itertools
+import sys
+from collections.abc import Iterable, Iterator
+from types import BuiltinMethodType, FunctionType, MethodDescriptorType, MethodType
 from typing import Any
 
 _SCOPES = {"Timeout": "timeout", "TaskGroup": "task group", "CancelScope": "cancel scope"}
+_EXITS = ("__exit__", "__aexit__")
+_UNBOUND = (FunctionType, MethodDescriptorType)
 _WRAPPERS = (
     contextlib._GeneratorContextManager,
     contextlib._AsyncGeneratorContextManager,
@@ -34,20 +39,38 @@ def scope_of(manager: Any) -> str | None:
         return scope
     if hasattr(manager, "gen"):
         return scope_in_frame(manager.gen)
-    return _among([callback for _, callback in getattr(manager, "_exit_callbacks", ())])
+    return _first(_bound(callback for _, callback in getattr(manager, "_exit_callbacks", ())))
 
 
 def scope_in_frame(running: object) -> str | None:
-    """The same for a plain coroutine or generator. Each `with` that it is in keeps a bound exit method."""
-    return _among(gc.get_referents(running))
+    """The same for a plain coroutine or generator."""
+    return _first(managers_in_frame(running))
 
 
-def _among(objects: list[Any]) -> str | None:
+def _first(managers: Iterable[Any]) -> str | None:
+    return next(filter(None, map(scope_of, managers)), None)
+
+
+def managers_in_frame(running: object) -> Iterator[Any]:
+    """The managers of the `with` blocks that a suspended coroutine or generator is in.
+
+    Each block keeps its exit method on the frame's stack: bound, or from Python 3.14 on as a function followed by
+    its `self`.
+    """
+    held = gc.get_referents(running)
+    yield from _bound(held)
+    if sys.version_info >= (3, 14):
+        for function, manager in itertools.pairwise(held):
+            if type(function) in _UNBOUND and any(_special(manager, name) is function for name in _EXITS):
+                yield manager
+
+
+def _special(manager: object, name: str) -> object:
+    return next((vars(base)[name] for base in type(manager).__mro__ if name in vars(base)), None)
+
+
+def _bound(objects: Iterable[Any]) -> Iterator[Any]:
+    """The objects whose exit methods are among these."""
     for each in objects:
-        exits = type(each) in (MethodType, BuiltinMethodType) and getattr(each, "__name__", "") in (
-            "__exit__",
-            "__aexit__",
-        )
-        if exits and (scope := scope_of(each.__self__)):
-            return scope
-    return None
+        if type(each) in (MethodType, BuiltinMethodType) and getattr(each, "__name__", "") in _EXITS:
+            yield each.__self__
