@@ -10,5 +10,5 @@ The passes, in order. None of them changes the tree that it is given.
 5. `exits` makes `finally` and `except` blocks aware of capture, in the function and in its remainders.
 6. `codegen` compiles the result under the original's name, file and line numbers.
 
-`units` and `points` run the passes, and `frames` reads and copies what is suspended.
+`lowered` and `points` run the passes, `units` joins the two, and `frames` reads and copies what is suspended.
 """

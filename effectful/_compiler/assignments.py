@@ -1,15 +1,12 @@
 """Lowering assignments and `del`, whose targets are evaluated in an order of their own."""
 
 import ast
-from typing import TYPE_CHECKING
 
+from .lowering import Lowering
 from .syntax import awaits, load, note, replace
 
-if TYPE_CHECKING:
-    from .statements import Statements
 
-
-def lower(lowering: "Statements", node: ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Delete) -> None:
+def lower(lowering: Lowering, node: ast.Assign | ast.AnnAssign | ast.AugAssign | ast.Delete) -> None:
     match node:
         case ast.Assign() if awaits(*node.targets):
             value = lowering.hold(node.value, *node.targets)
@@ -31,7 +28,7 @@ def lower(lowering: "Statements", node: ast.Assign | ast.AnnAssign | ast.AugAssi
                     lowering.rewrite("del TARGET", node, TARGET=each)
 
 
-def _assign(lowering: "Statements", target: ast.expr, value: ast.expr) -> None:
+def _assign(lowering: Lowering, target: ast.expr, value: ast.expr) -> None:
     if not isinstance(target, ast.Tuple | ast.List) or not awaits(target):
         lowering.emit("TARGET = VALUE", target, TARGET=lowering.value(target), VALUE=value)
         return
@@ -47,7 +44,7 @@ def _assign(lowering: "Statements", target: ast.expr, value: ast.expr) -> None:
         _assign(lowering, each, item)
 
 
-def _augment(lowering: "Statements", node: ast.AugAssign) -> None:
+def _augment(lowering: Lowering, node: ast.AugAssign) -> None:
     """The old value is read before the right-hand side is evaluated."""
     target, later = node.target, (node.value, getattr(node.target, "slice", None))
     if isinstance(target, ast.Attribute | ast.Subscript):

@@ -1,12 +1,10 @@
 """Lowering `try`: a handler that awaits keeps its exception in a local, and `except*` is spelled out."""
 
 import ast
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .lowering import Lowering
 from .syntax import NOWHERE, PENDING, Block, awaits, code, expression, load, replace, start_of
-
-if TYPE_CHECKING:
-    from .statements import Statements
 
 # Runs BODY as the handler of ERROR, leaving no trace of having raised it.
 _HANDLING = """
@@ -52,7 +50,7 @@ def passing_on(error: ast.expr) -> Block:
     return handling(error, code("raise", NOWHERE))
 
 
-def lower(lowering: "Statements", node: ast.Try | ast.TryStar) -> None:
+def lower(lowering: Lowering, node: ast.Try | ast.TryStar) -> None:
     body = lowering.nested(node.body)
     clauses = node.handlers
     if isinstance(node, ast.TryStar) and awaits(*clauses):
@@ -70,7 +68,7 @@ def lower(lowering: "Statements", node: ast.Try | ast.TryStar) -> None:
     lowering.out.append(replace(node, body=body, handlers=clauses, orelse=orelse, finalbody=finalbody, pending=pending))
 
 
-def _clause(lowering: "Statements", clause: ast.ExceptHandler) -> ast.ExceptHandler:
+def _clause(lowering: Lowering, clause: ast.ExceptHandler) -> ast.ExceptHandler:
     if not awaits(clause):
         return clause
     with lowering.variable("$except") as name:

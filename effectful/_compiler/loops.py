@@ -3,12 +3,10 @@
 import ast
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .lowering import Lowering
 from .syntax import ITERATOR, NOWHERE, Block, awaits, code, note, replace
-
-if TYPE_CHECKING:
-    from .statements import Statements
 
 _WHILE = """
 while True:
@@ -29,7 +27,7 @@ while True:
 """
 
 
-def lower(lowering: "Statements", node: ast.While | ast.For | ast.AsyncFor) -> None:
+def lower(lowering: Lowering, node: ast.While | ast.For | ast.AsyncFor) -> None:
     if not isinstance(node, ast.While):
         _for(lowering, node)
     elif awaits(node.test):
@@ -39,7 +37,7 @@ def lower(lowering: "Statements", node: ast.While | ast.For | ast.AsyncFor) -> N
         lowering.out.append(replace(node, body=lowering.nested(node.body), orelse=lowering.nested(node.orelse)))
 
 
-def _for(lowering: "Statements", node: ast.For | ast.AsyncFor) -> None:
+def _for(lowering: Lowering, node: ast.For | ast.AsyncFor) -> None:
     at, items = node.iter, lowering.value(node.iter)
     in_local = isinstance(items, ast.Name) and (items.id in lowering.private or bool(note(items, "settled")))
     own = ast.copy_location(ast.Constant(in_local), at)
@@ -59,7 +57,7 @@ def _for(lowering: "Statements", node: ast.For | ast.AsyncFor) -> None:
 
 
 @contextmanager
-def _finishing(lowering: "Statements", node: ast.While | ast.AsyncFor, at: ast.expr) -> Iterator[Block]:
+def _finishing(lowering: Lowering, node: ast.While | ast.AsyncFor, at: ast.expr) -> Iterator[Block]:
     """The statements that end a loop which has become `while True`, in a way that runs its `else`."""
     if not node.orelse:
         yield code("break", at)

@@ -1,12 +1,10 @@
 """Lowering `with`: the manager goes into a local, so that a remainder can leave a block that it never entered."""
 
 import ast
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .lowering import Lowering
 from .syntax import DROPPED, MANAGER, Block, awaits, code, expression, replace
-
-if TYPE_CHECKING:
-    from .statements import Statements
 
 _ENTER = """
 CM = MANAGER
@@ -33,7 +31,7 @@ finally:
 """
 
 
-def lower(lowering: "Statements", node: ast.With | ast.AsyncWith) -> None:
+def lower(lowering: Lowering, node: ast.With | ast.AsyncWith) -> None:
     item, *others = node.items
     at, manager = item.context_expr, lowering.value(item.context_expr)
     body: Block = [replace(node, items=others, generated=True)] if others else node.body

@@ -4,9 +4,10 @@ import ast
 import re
 from collections.abc import Callable, Coroutine, Sequence
 from types import CellType, CodeType, FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import liveness, scopes
+from .lowered import Lowered
 from .remainder import remainder
 from .support import SUPPORT_CELL, UNSET
 from .syntax import (
@@ -23,9 +24,6 @@ from .syntax import (
     any_depth,
     code,
 )
-
-if TYPE_CHECKING:
-    from .units import Unit
 
 _RENAMED = re.compile(r"\$\d+\.(\w+)(\.cell(\.cell_contents)?)?")  # the variable of a comprehension
 
@@ -44,7 +42,7 @@ class Point:
     _code: CodeType
     _function: Callable[..., Coroutine[Any, Any, Any]] | None
 
-    def __init__(self, unit: "Unit", index: int) -> None:
+    def __init__(self, unit: Lowered, index: int) -> None:
         self.unit = unit
         self.index = index
         self.site = unit.holes[index].site

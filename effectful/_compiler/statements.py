@@ -6,20 +6,16 @@ which are then lowered in their turn. What remains around a resume point is only
 """
 
 import ast
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from . import assignments, handlers, loops, managers
-from .expressions import Expressions
-from .identity import digest, text
+from .lowering import Lowering
 from .sites import Site
 from .syntax import NOWHERE, Block, awaits, code, expression, note, parameters, replace, walk_here
 
 
-class Statements(Expressions):
+class Statements(Lowering):
     def __init__(self, private: set[str]) -> None:
         super().__init__(private)
-        self._enclosing: list[str] = []
         self._parent: Site | None = None
 
     def function(self, function: ast.AsyncFunctionDef) -> Block:
@@ -48,26 +44,6 @@ class Statements(Expressions):
                 self._statement(node)
                 self._parent = outer
                 self.site = outer or self.site
-
-    def nested(self, block: Block) -> Block:
-        with self.block() as lowered:
-            self.statements(block)
-        return lowered
-
-    def rewrite(self, template: str, at: ast.AST, **holes: str | ast.expr | Block) -> None:
-        self.statements(code(template, at, **holes))
-
-    @contextmanager
-    def variable(self, prefix: str, *header: ast.expr | None) -> Iterator[str]:
-        """A variable that lasts for a whole block, named after the shape of the block's header."""
-        base = prefix + (digest(text(list(header), keys=frozenset())).hex()[:4] if header else "")
-        depth = self._enclosing.count(base)
-        name = f"{base}.{depth}" if depth else base
-        if header and header[0]:
-            self.site.origins[name] = header[0]
-        self._enclosing.append(base)
-        yield name
-        self._enclosing.pop()
 
     def _statement(self, node: ast.stmt) -> None:
         match node:

@@ -5,9 +5,9 @@ import functools
 from typing import Any, NamedTuple
 
 from .._compiler import scopes
+from .._compiler.lowered import Lowered
 from .._compiler.points import Point
 from .._compiler.syntax import note, parameters, walk_here
-from .._compiler.units import Unit
 
 _LOOPS = (ast.For, ast.AsyncFor, ast.While)
 _ASSIGNMENTS = (ast.Assign, ast.AnnAssign, ast.AugAssign)
@@ -34,7 +34,7 @@ def _end(node: Any) -> tuple[int, int]:
 
 
 @functools.cache
-def origins(unit: Unit, name: str, at: tuple[int, int]) -> Origins:
+def origins(unit: Lowered, name: str, at: tuple[int, int]) -> Origins:
     """Of a variable, when the code at a line and column runs."""
     function: Any = unit.definition.node
     nodes = list(walk_here(*function.body))
@@ -72,7 +72,7 @@ def _value(binder: ast.AST, name: str) -> ast.AST | None:
     return binder if isinstance(binder, ast.FunctionDef | ast.AsyncFunctionDef) else None
 
 
-def is_untouched(unit: Unit, name: str, at: tuple[int, int]) -> bool:
+def is_untouched(unit: Lowered, name: str, at: tuple[int, int]) -> bool:
     """Whether a parameter certainly has the value that the function was called with."""
     return origins(unit, name, at) == (True, ())
 

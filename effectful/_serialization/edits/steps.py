@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..._compiler.identity import compared_strings, is_inert, text
+from ..._compiler.lowered import Lowered
 from ..._compiler.syntax import any_depth, awaits, replace, walk_here
-from ..._compiler.units import Unit
 from .fingerprints import Item, Outline, long, short, words_in
 
 _BLOCKS = ("body", "orelse", "finalbody")
@@ -24,7 +24,7 @@ class _Around(NamedTuple):
 
 @functools.cache
 @any_depth
-def outline_of(unit: Unit) -> Outline:
+def outline_of(unit: Lowered) -> Outline:
     """Its items are the unit's points, in their order."""
     function = unit.definition.node
     keys = compared_strings(function)

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..._compiler import scopes
 from ..._compiler.frames import Frame, contents
+from ..._compiler.lowered import Lowered
 from ..._compiler.source import Definition
 from ..._compiler.syntax import MANAGER, parameters
 from ..._compiler.units import Unit, by_code
@@ -67,7 +68,7 @@ def _awaited_call(scope: Scope, frame: Frame) -> Call | None:
     return flattened(trace) if isinstance(trace, Call) else None
 
 
-def _passed(call: Call, caller: Unit, callee: Unit, expected: list[Unit]) -> dict[str, Trace] | None:
+def _passed(call: Call, caller: Lowered, callee: Lowered, expected: list[Unit]) -> dict[str, Trace] | None:
     """The traces of the callee's parameters, or None if the call is not known to be what entered it."""
     definition, function, args = callee.definition, call.function, call.args
     for index, each in enumerate(call.functions[: len(args)]):  # as in `reset(prompt, function, *args)`
