@@ -6,7 +6,19 @@ from types import CodeType
 from typing import Any
 
 from .source import Definition
-from .syntax import NOWHERE, SUPPORT, Block, code, expression, load, replace, start_of
+from .syntax import (
+    NOWHERE,
+    SUPPORT,
+    Block,
+    code,
+    expression,
+    load,
+    map_children,
+    quietly,
+    remembered,
+    replace,
+    start_of,
+)
 
 # The class makes private names mangle as they did, and the outer function makes free variables free. Neither
 # is ever run. The inner function is not compiled under its own name, which inside it must stay what it was.
@@ -45,7 +57,7 @@ def compile_function(
     ]
 
     top = replace(start, lineno=definition.first_line, end_lineno=definition.first_line)
-    inner.name, inner.args, inner.body = "$inner", args, declarations + body
+    inner.name, inner.args, inner.body = "$inner", args, [*declarations, *map(_undeclaring, body)]
     inner.decorator_list = [expression("None", top)]
     outer.args.args = [ast.copy_location(ast.arg(name), start) for name in (SUPPORT, *free)]
     if "__class__" not in free:  # or else the mere word `super` would reach for the stand-in class
@@ -53,10 +65,21 @@ def compile_function(
     owner.name = definition.class_name or "_"  # a name of underscores mangles nothing
 
     source = definition.source
-    compiled = compile(ast.Module([owner], []), source.filename, "exec", source.flags, dont_inherit=True)
+    with quietly():
+        compiled = compile(ast.Module([owner], []), source.filename, "exec", source.flags, dont_inherit=True)
     for _ in range(3):
         compiled = next(constant for constant in compiled.co_consts if isinstance(constant, CodeType))
     return _rename(compiled, compiled.co_qualname, definition.qualname).replace(co_name=node.name)
+
+
+@remembered
+def _undeclaring(node: Any) -> Any:
+    """`x: int = 1` as `(x): int = 1`. That does the same, and is allowed for a variable that has become free."""
+    if isinstance(node, ast.AnnAssign):
+        return replace(node, simple=0)
+    if isinstance(node, ast.expr | ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+        return node
+    return map_children(node, _undeclaring)
 
 
 def _rename(compiled: CodeType, old: str, new: str) -> CodeType:

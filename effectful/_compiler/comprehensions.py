@@ -7,6 +7,13 @@ from . import scopes
 from .sites import Site
 from .syntax import ACCUMULATOR, Block, Comprehension, code, expression, load, map_children, replace
 
+# For an item, and for one that is unpacked, as it can be from Python 3.15 on.
+_ADDING = {
+    ast.ListComp: ("R.append(V)", "R += [*V]"),
+    ast.SetComp: ("R.add(V)", "R |= {*V}"),
+    ast.DictComp: ("R |= {**V}", ""),
+}
+
 
 def as_loops(node: ast.ListComp | ast.SetComp | ast.DictComp, site: Site, private: set[str]) -> tuple[Block, str]:
     """The statements, not yet lowered, and the variable in which they leave the result."""
@@ -14,7 +21,7 @@ def as_loops(node: ast.ListComp | ast.SetComp | ast.DictComp, site: Site, privat
     site.origins[result] = node
     source = node.generators[0].iter
     # The first iterable is evaluated outside the comprehension's scope, and all the other parts inside.
-    parts: list[Any] = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
+    parts: list[Any] = scopes.results(node)
     parts += [replace(node.generators[0], iter=expression("None", source)), *node.generators[1:]]
     setup = code({ast.ListComp: "R = []", ast.SetComp: "R = rt.set()"}.get(type(node), "R = {}"), node, R=result)
 
@@ -29,14 +36,16 @@ def as_loops(node: ast.ListComp | ast.SetComp | ast.DictComp, site: Site, privat
             private.add(renamed)
         parts = [_substitute(part, name, renamed, cell) for part in parts]
 
-    if isinstance(node, ast.DictComp):
+    if isinstance(node, ast.DictComp) and node.value:
         key, value, *generators = parts
         names = {"K": site.temporary(), "V": site.temporary()}
         body = code("K = KEY\nV = VALUE\nR[K] = V", node, R=result, KEY=key, VALUE=value, **names)
     else:
         item, *generators = parts
-        add = "V = ITEM\nR.append(V)" if isinstance(node, ast.ListComp) else "V = ITEM\nR.add(V)"
-        body = code(add, item, R=result, ITEM=item, V=site.temporary())
+        add, add_all = _ADDING[type(node)]
+        if isinstance(item, ast.Starred):
+            item, add = item.value, add_all
+        body = code(f"V = ITEM\n{add}", item, R=result, ITEM=item, V=site.temporary())
     generators[0] = replace(generators[0], iter=source)
     for generator in reversed(generators):
         for condition in reversed(generator.ifs):

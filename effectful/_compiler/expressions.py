@@ -131,6 +131,8 @@ class Expressions:
                 return replace(node, keys=flat[::2], values=flat[1::2])
             case ast.JoinedStr():
                 return self._string(node)
+            case _ if type(node).__name__ == "TemplateStr":
+                return self._template(node)
             case ast.NamedExpr():
                 return replace(node, value=self.value(node.value))
             case ast.Lambda():
@@ -203,6 +205,13 @@ class Expressions:
                     held = self.hold(replace(node, values=[parts[index]]))
                     parts[index] = replace(part, value=held, conversion=-1, format_spec=None)
         return replace(node, values=parts)
+
+    def _template(self, node: Any) -> ast.expr:
+        """A t-string formats nothing, so its values and formats are operands like any other."""
+        fields = [part for part in node.values if not isinstance(part, ast.Constant)]
+        lowered = iter(self.operands([each for part in fields for each in (part.value, part.format_spec)]))
+        changed = {part: replace(part, value=next(lowered), format_spec=next(lowered)) for part in fields}
+        return replace(node, values=[changed.get(part, part) for part in node.values])  # type: ignore[no-any-return]
 
     def _formatted(self, part: ast.FormattedValue) -> ast.FormattedValue:
         if sys.version_info >= (3, 13) and part.conversion != -1 and awaits(part.format_spec):

@@ -10,7 +10,7 @@ from typing import Any
 
 from .syntax import awaits, note
 
-_IGNORED = frozenset({"ctx", "kind", "type_comment", "type_params", "annotation", "returns"})
+_IGNORED = frozenset({"ctx", "kind", "type_comment", "type_params", "annotation", "returns", "is_lazy"})
 _BLANK = "_"
 
 

@@ -69,6 +69,11 @@ def targets(node: Comprehension) -> frozenset[str]:
     return bound(*(generator.target for generator in node.generators))
 
 
+def results(node: Comprehension) -> list[ast.expr]:
+    """What it evaluates for each item. In `{**each for ...}` that is a key alone."""
+    return [part for part in (node.key, node.value) if part] if isinstance(node, ast.DictComp) else [node.elt]
+
+
 def local_names(function: Function) -> set[str]:
     body = function.body if isinstance(function.body, list) else [function.body]
     names = {a.arg for a in parameters(function)} | bound(*body)
@@ -79,8 +84,7 @@ def captured(node: ast.AST) -> frozenset[str]:
     """The outside names that the inside of a function, class or comprehension mentions."""
     if isinstance(node, Comprehension):
         first, *others = node.generators
-        results = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
-        return mentioned(first.target, *first.ifs, *others, *results) - targets(node)
+        return mentioned(first.target, *first.ifs, *others, *results(node)) - targets(node)
     if type(node).__name__ not in _SCOPES:
         return _NONE
     if isinstance(node, ast.Lambda):

@@ -11,11 +11,12 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import PurePath
 from types import CodeType
 from typing import Any
 
-from .syntax import Function, outer_parts, parameters, replace
-from .versions import spellings, take_version
+from .syntax import Function, outer_parts, parameters, quietly, replace
+from .versions import decorator_of, spellings, take_version
 
 _modules: dict[str, dict[str, "Source"]] = {}  # by module name, then by file name: a notebook has many
 _STARTED = time.time()
@@ -42,6 +43,11 @@ class Definition:
     unit: Any = None  # the compiled form, once it has been made resumable
 
     @property
+    def decorated(self) -> bool:
+        """Whether `@resumable` is written above it."""
+        return decorator_of(self.node, self.source.spellings) is not None
+
+    @property
     def first_line(self) -> int:
         return min(node.lineno for node in (self.node, *getattr(self.node, "decorator_list", ())))
 
@@ -63,21 +69,22 @@ class Source:
         self.namespace = namespace
         self.spec = namespace.get("__spec__")
         self.module = module_name(namespace.get("__name__"))
-        self.tree = ast.parse("".join(lines), filename)
+        with quietly():
+            self.tree = ast.parse("".join(lines), filename)
         futures = (n for n in self.tree.body if isinstance(n, ast.ImportFrom) and n.module == "__future__")
         postponed = any(alias.name == "annotations" for node in futures for alias in node.names)
         self.flags = __future__.annotations.compiler_flag if postponed else 0
         self.doubtful = False  # read after its module had run, and perhaps edited in between
         self.definitions: dict[str, list[Definition]] = {}
         self._by_line: dict[int, list[Definition]] = {}
-        self._spellings = spellings(self.tree)
+        self.spellings = spellings(self.tree)
         self._index(self.tree, "", None)
 
     def _index(self, node: ast.AST, prefix: str, class_name: str | None) -> None:
         inner, inner_class = prefix, class_name
         if isinstance(node, Function):
             qualname = prefix + getattr(node, "name", "<lambda>")
-            definition = Definition(self, node, qualname, class_name, take_version(node, self._spellings))
+            definition = Definition(self, node, qualname, class_name, take_version(node, self.spellings))
             self.definitions.setdefault(definition.qualname, []).append(definition)
             self._by_line.setdefault(definition.first_line, []).append(definition)
             inner = f"{definition.qualname}.<locals>."
@@ -95,7 +102,8 @@ class Source:
     @functools.cached_property
     def code(self) -> CodeType:
         flags = ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
-        return compile(self.tree, self.filename, "exec", flags, dont_inherit=True)  # type: ignore[no-any-return]
+        with quietly():
+            return compile(self.tree, self.filename, "exec", flags, dont_inherit=True)  # type: ignore[no-any-return]
 
     def find(self, code: CodeType) -> list[Definition]:
         """What the code was compiled from. If that may be one of several, they all do the same."""
@@ -185,6 +193,17 @@ def definition_of(code: CodeType, namespace: dict[str, Any], *, importing: bool 
     if not found or (source.doubtful and not source.compiles_to(code)):
         raise NoSource
     return found[-1]
+
+
+def was_read(name: str) -> bool:
+    return module_name(name) in _modules
+
+
+def is_installed(filename: str) -> bool:
+    """Whether a file belongs to Python itself or to an installed package, as far as its path can tell."""
+    path = PurePath(filename)
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or path.is_relative_to(os.path.dirname(ast.__file__))
 
 
 def sources_of(name: str) -> list[Source]:

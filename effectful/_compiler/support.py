@@ -42,7 +42,9 @@ def rebind(function: Any, name: str, new: CellType) -> FunctionType:
 
 def with_closure(function: Any, closure: tuple[CellType, ...], code: Any = None) -> FunctionType:
     twin = FunctionType(code or function.__code__, function.__globals__, None, function.__defaults__, closure)
-    for name in ("module", "name", "qualname", "doc", "annotations", "kwdefaults", "type_params"):
+    # From 3.14 on, reading the annotations evaluates them, and they may name what only a type checker imports.
+    annotations = "annotate" if getattr(function, "__annotate__", None) else "annotations"
+    for name in ("module", "name", "qualname", "doc", annotations, "kwdefaults", "type_params"):
         if hasattr(function, f"__{name}__"):
             setattr(twin, f"__{name}__", getattr(function, f"__{name}__"))
     vars(twin).update(vars(function))

@@ -9,7 +9,9 @@ import ast
 import functools
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 N = TypeVar("N", bound=ast.AST)
@@ -37,7 +39,7 @@ _FACTS = "facts"
 _LEAVES = (ast.expr_context, ast.operator, ast.boolop, ast.unaryop, ast.cmpop)
 _SUSPENDING = (ast.Await, ast.AsyncFor, ast.AsyncWith)
 _ROOM = 20_000  # frames: enough for the deepest tree that Python parses
-_room_lock = threading.RLock()
+_settings_lock = threading.RLock()  # the recursion limit and the warning filters are the whole process's
 
 
 def load(name: str, at: ast.AST) -> ast.Name:
@@ -84,7 +86,7 @@ def any_depth(work: Callable[P, T]) -> Callable[P, T]:
             return work(*args, **kwargs)
         except RecursionError:
             pass
-        with _room_lock:
+        with _settings_lock:
             limit = sys.getrecursionlimit()
             sys.setrecursionlimit(limit + _ROOM)
             try:
@@ -93,6 +95,14 @@ def any_depth(work: Callable[P, T]) -> Callable[P, T]:
                 sys.setrecursionlimit(limit)
 
     return attempt
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For compiling source again. Python has said what it thinks of it, and as errors its warnings would stop us."""
+    with _settings_lock, warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+        warnings.filterwarnings("ignore", "invalid (octal )?escape sequence", DeprecationWarning)
+        yield
 
 
 def map_children(node: N, change: Callable[[Any], Any], **fields: Any) -> N:
@@ -190,3 +200,9 @@ def awaits(*nodes: ast.AST | None) -> bool:
 @remembered
 def _awaits(node: ast.AST) -> bool:
     return isinstance(node, _SUSPENDING) or bool(note(node, "is_async")) or awaits(*outer_parts(node))
+
+
+def can_suspend(function: Function) -> bool:
+    return isinstance(function, ast.AsyncFunctionDef) and not any(
+        isinstance(node, ast.Yield) for node in walk_here(*function.body)
+    )

@@ -12,15 +12,22 @@ def spellings(tree: ast.Module) -> set[str]:
     return {"resumable", *(alias.asname for alias in imported if alias.name == "resumable" and alias.asname)}
 
 
+def decorator_of(function: Function, names: Set[str]) -> ast.expr | None:
+    for decorator in getattr(function, "decorator_list", ()):
+        match decorator.func if isinstance(decorator, ast.Call) else decorator:
+            case ast.Name(name) | ast.Attribute(attr=name) if name in names:
+                return decorator  # type: ignore[no-any-return]
+    return None
+
+
 def take_version(function: Function, names: Set[str]) -> int | None:
     """The function's version, or None if it is not written as a number. It is marked as no part of the identity."""
-    for decorator in getattr(function, "decorator_list", ()):
-        match decorator:
-            case ast.Call(ast.Name(name) | ast.Attribute(attr=name), [], keywords) if name in names:
-                vars(decorator)["versioned"] = True
-                match keywords:
-                    case [ast.keyword("version", ast.Constant(int(version))) as keyword]:
-                        vars(keyword)["inert"] = True
-                        return version
-                return None if keywords else 1
-    return 1
+    decorator = decorator_of(function, names)
+    if not isinstance(decorator, ast.Call):
+        return 1
+    vars(decorator)["versioned"] = True
+    match decorator.keywords:
+        case [ast.keyword("version", ast.Constant(int(version))) as keyword]:
+            vars(keyword)["inert"] = True
+            return version
+    return None if decorator.keywords else 1

@@ -1,14 +1,16 @@
 """Random programs that use every statement, and the comparison of their runs with plain Python's."""
 
 import copy
+import sys
 import textwrap
+import warnings
 from random import Random
 
 from tests.compiler import actors
 from tests.compiler.random_expressions import VARIABLES, Expressions
 from tests.support.driving import MODES, Paused, drive, finish, imported, resume, start
 
-_HEADER = """\
+HEADER = """\
 from effectful import resumable
 from tests.compiler.actors import A, B, C, F, P, Base, decorate, error, log, more
 
@@ -36,12 +38,13 @@ class Program(Expressions):
             self.readable.append("g")
             prologue += "h = lambda: F(0)\n"
         body = prologue + self.block(random.choice([2, 3, 3, 4]) - self.size // 2) + self.line("return F(§, a, c)")
-        self.source = _HEADER + "@resumable\nasync def main(a, b):\n" + _indent(body)
+        self.source = HEADER + "@resumable\nasync def main(a, b):\n" + _indent(body)
 
     def is_valid(self):
         """Python has a few rules that the generator does not know, such as where `:=` may stand."""
         try:
-            compile(self.source, "<program>", "exec")
+            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+                compile(self.source, "<program>", "exec")
         except SyntaxError:
             return False
         return True
@@ -79,6 +82,7 @@ class Program(Expressions):
             return " = ".join(self.target(depth) for _ in range(self.pick([1, 1, 2]))) + self.line(" = §")
         forms = ["§", "log(§)", f"{name} = §", f"{name} += §", f"{name} += §", "§.x += §", "§[§] += §", "§[§:§] += §"]
         forms += ["del §.x, (§[§], §.y)", self.pick([f"del {name}", f"del §.x, {name}", "§.x: int", "§[§]: int = §"])]
+        forms += [f"{name}: int = §"]
         forms += ["await P(0)", f"{name} = await P(§)"] * 2 * self.may_await + ["log(e)"] * self.in_handler
         if self.closures:
             forms += [
@@ -139,7 +143,8 @@ class Program(Expressions):
         if self.chance(0.2):
             return self.line(f"@decorate(§)\nclass K(Base, k=§):\n    a = {self.inner_value()}\nlog(K.a)")
         body = self.block(0, may_await=False, **inside).replace("h()", "F()")
-        return self.line("@decorate(§)\ndef h(p: § = §, *, q=§) -> §:") + prologue + _indent(body)
+        header = "def h(p: § = §, *, q=§) -> §:" if sys.version_info < (3, 14) else "def h(p: a = §, *, q=§) -> b:"
+        return self.line(f"@decorate(§)\n{header}") + prologue + _indent(body)
 
 
 _BLOCKS = [Program.loop, Program.manager, Program.attempt, Program.attempt_group, Program.cleanup, Program.cleanup]

@@ -62,6 +62,7 @@ def flow_of(module_of, body):
 
 
 @pytest.mark.parametrize("name", DEAD)
+@pytest.mark.filterwarnings("ignore:'break' in a 'finally' block:SyntaxWarning")
 def test_a_dead_local_is_not_stored(module_of, name):
     asked = []
     assert drive("bytes", flow_of(module_of, DEAD[name]), answer=asked.append) is None

@@ -286,3 +286,26 @@ async def generates():
 def test_only_coroutine_functions_are_accepted(thing, cause):
     with pytest.raises(NotResumable, match=f"{thing.__name__}: .*{cause}"):
         resumable(thing)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "prices: dict[str, int] = {'b': 1, 'a': 2}",
+        "prices: dict[str, int]; prices = {'b': 1, 'a': 2}",
+        "prices: dict[str, int] = await pause({'b': 1, 'a': 2})",
+        "for _ in 'x': prices: dict[str, int] = {'b': 1, 'a': 2}",
+        "if True: prices: dict = {'b': 1, 'a': 2}; await pause()",
+    ],
+)
+def test_a_variable_that_a_closure_shares_may_be_annotated(mode, module_of, block):
+    module = module_of(f"""
+        @resumable
+        async def flow():
+            await pause()
+            {block}
+            class Row:
+                prices: int = 1
+            return sorted(prices, key=lambda n: prices[n]), list(Row.__annotations__)
+    """)
+    assert drive(mode, module.flow) == (["b", "a"], ["prices"])

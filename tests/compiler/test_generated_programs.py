@@ -1,14 +1,15 @@
 """Plain Python is the oracle. Set EFFECTFUL_PROGRAMS to run more programs than the usual few."""
 
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, Phase, assume, given, note, settings
 from hypothesis import strategies as st
 
-from tests.compiler.random_programs import Program, differences
+from tests.compiler.random_programs import HEADER, Program, differences
 
-HEADER = Program(0).source.partition("@resumable")[0]
+pytestmark = pytest.mark.filterwarnings("ignore:'.*' in a 'finally' block:SyntaxWarning")
 
 
 @settings(
@@ -97,6 +98,8 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_rare_combination(tmp_path, name):
+    if name == "annotations_may_await" and sys.version_info >= (3, 14):
+        pytest.skip("Python 3.14 forbids it")
     assert (
         differences(
             f"{HEADER}@resumable\nasync def main(a, b):{CASES[name]}", tmp_path, rehearse="class" not in CASES[name]
