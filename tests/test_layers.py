@@ -22,7 +22,7 @@ ALLOWED = {
     "effectful/_control": ["effectful._errors", "effectful._compiler"],
     "effectful/_serialization": ["effectful._errors", "effectful._compiler", "effectful._control"],
     "effectful/stores": ["effectful"],
-    "effectful/web": ["effectful", "effectful.stores"],
+    "effectful/web": ["effectful", "effectful.stores", "effectful._control.requests"],
     "effectful/_cli": [
         *PUBLIC,
         *(f"effectful.web._{name}" for name in ("inspection", "routes", "settings", "sweeping")),

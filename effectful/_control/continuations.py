@@ -133,7 +133,7 @@ def _resume(machine: Machine, k: Continuation, copy: bool, fn: Callable[..., Any
     captured = k._marks
     entries = k._entries if copy and k._shareable else k._take(copy)
     machine.stack.forget_finished(True)
-    machine.stack.reinstate(entries, captured)
+    machine.stack.reinstate(entries, captured, machine.task)
     guarded = False
     for kind, _, _, block in captured:
         if block is not None:

@@ -8,7 +8,7 @@ from .._compiler.support import UNSET
 from .._errors import Unbound
 from . import marks
 from .blocks import Block
-from .machine import submit, under
+from .machine import running_task, submit, under
 from .marks import BELOW, DEPTH, VALUE, Node
 from .segments import transparent
 from .values import is_awaitable, same
@@ -68,7 +68,7 @@ class Dynamic(Generic[T]):
         node = marks.binding(self._name, marks.head.get())
         if node is None:
             raise Unbound(f"{self!r} has no binding here to set. Make one with `with variable.bind(value):`.")
-        marks.assign(node[DEPTH], value)
+        marks.assign(node[DEPTH], value, running_task())
         return node[VALUE]  # type: ignore[no-any-return]
 
     def values(self) -> list[T]:
@@ -85,7 +85,7 @@ class Dynamic(Generic[T]):
         node = marks.binding(self._name, marks.head.get())
         if node is None:
             return fn(self.get())
-        marks.push(marks.OUTSIDE_BINDING, self._name, None, self)
+        marks.push(running_task(), marks.OUTSIDE_BINDING, self._name, None, self)
         try:
             result = fn(node[VALUE])
         finally:

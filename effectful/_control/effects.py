@@ -59,7 +59,7 @@ def _check(kind: object, fn: object) -> None:
 async def perform(effect: Effect[T]) -> T:
     """Ask the nearest handler for the effect's type to reply."""
     top, operation = _get(), type(effect)
-    kind, key, fn, _, _, depth = top
+    kind, key, fn, _, _, depth, origin = top
     if key is not operation or kind != HANDLER:  # the handler is very often the top mark
         found = marks.handler(operation, top)
         if found is None:
@@ -70,7 +70,7 @@ async def perform(effect: Effect[T]) -> T:
 
     # A sync `fn` cannot perform, but a task that it starts can, and must inherit the mask. For speed, `marks.push` and
     # `marks.remove` are spelled out.
-    mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1)
+    mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1, origin)
     token = _set(mask)
     try:
         reply = fn(effect)

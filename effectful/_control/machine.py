@@ -175,5 +175,5 @@ def under(machine: Machine, kind: int, key: Any, value: Any, fn: Callable[..., A
     """The operation that calls `fn` with one more mark, which no frame has to remove."""
     machine.stack.forget_finished(frames_too=False)
     machine.stack.delimit(None, marks.head.get()[marks.DEPTH], 1)
-    marks.push(kind, key, value)
+    marks.push(machine.task, kind, key, value)
     return fn(*args)

@@ -3,16 +3,20 @@
 Child tasks and threads get the head that was current when they started. No node ever changes, so they cannot
 disturb their parent, and a continuation can hold marks without copying them.
 
-A node is a plain tuple, for speed: `(kind, key, value, owner, below, depth)`. Its first four items are the mark.
-`owner` is the context manager that will remove it, if there is one.
+A node is a plain tuple, for speed: `(kind, key, value, owner, below, depth, origin)`. Its first four items are the
+mark. `owner` is the context manager that will remove it, if there is one. Depths rise by one from node to node, except
+where `requests` has left marks out.
 """
 
 from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any, Final, TypeAlias
 
+from . import origins
+from .origins import Origin
+
 Mark: TypeAlias = tuple[int, Any, Any, Any]
-Node: TypeAlias = tuple[int, Any, Any, Any, Any, int]
+Node: TypeAlias = tuple[int, Any, Any, Any, Any, int, Origin]
 
 KIND: Final = 0
 KEY: Final = 1
@@ -20,6 +24,7 @@ VALUE: Final = 2
 OWNER: Final = 3
 BELOW: Final = 4
 DEPTH: Final = 5
+ORIGIN: Final = 6
 
 # The kinds are stored by number.
 BINDING = 0  # key: the variable's name
@@ -30,19 +35,21 @@ OUTSIDE_BINDING = 4  # hides all marks down to and including the nearest binding
 OUTSIDE_HANDLER = 5  # hides all handlers down to and including the nearest one for the effect type in key
 BARRIER = 6  # never captured. With a key, it also hides the marks from that depth up
 
-ROOT: Node = (-1, None, None, None, None, 0)
+ROOT: Node = (-1, None, None, None, None, 0, origins.NOWHERE)
 head: ContextVar[Node] = ContextVar("effectful.marks", default=ROOT)
 
 
-def push(kind: int, key: Any = None, value: Any = None, owner: Any = None) -> None:
+def push(task: object, kind: int, key: Any = None, value: Any = None, owner: Any = None) -> None:
     below = head.get()
-    head.set((kind, key, value, owner, below, below[DEPTH] + 1))
+    head.set((kind, key, value, owner, below, below[DEPTH] + 1, origins.here(below[ORIGIN], task)))
 
 
-def extend(marks: Iterable[Mark], node: Node) -> None:
-    """Make the environment `node` with `marks`, outermost first, on top."""
+def extend(task: object, marks: Iterable[Mark]) -> None:
+    """Push several marks, outermost first."""
+    node = head.get()
+    origin = origins.here(node[ORIGIN], task)
     for kind, key, value, owner in marks:
-        node = (kind, key, value, owner, node, node[DEPTH] + 1)
+        node = (kind, key, value, owner, node, node[DEPTH] + 1, origin)
     head.set(node)
 
 
@@ -56,10 +63,14 @@ def split(depth: int) -> tuple[list[Mark], Node]:
     return above, node
 
 
-def assign(depth: int, value: Any) -> None:
-    """Give the mark at a depth another value."""
-    ((kind, key, _, owner), *above), below = split(depth - 1)
-    extend([(kind, key, value, owner), *above], below)
+def assign(depth: int, value: Any, task: object = None) -> None:
+    """Give the mark at a depth another value. Where a request changes a mark from outside it, keep the old one."""
+    top = head.get()
+    kind, key, old, owner, below, _, origin = down_to(depth, top)
+    setter = origins.here(top[ORIGIN], task)
+    if setter.request is not None and setter.request != origin.request:
+        origin = setter._replace(replaced=origin.replaced or (old, origin))
+    _move(depth, (kind, key, value, owner, below, depth, origin), 0)
 
 
 def drop(depth: int) -> None:
@@ -68,8 +79,18 @@ def drop(depth: int) -> None:
     if node[DEPTH] == depth:
         head.set(node[BELOW])
     else:
-        above, node = split(depth)
-        extend(above, node[BELOW])
+        _move(depth, down_to(depth, node)[BELOW], 1)
+
+
+def _move(depth: int, onto: Node, lower: int) -> None:
+    """Put the marks above a depth onto another node."""
+    node, above = head.get(), []
+    while node[DEPTH] > depth:
+        above.append(node)
+        node = node[BELOW]
+    for kind, key, value, owner, _, level, origin in reversed(above):
+        onto = (kind, key, value, owner, onto, level - lower, origin)
+    head.set(onto)
 
 
 def remove(owner: object) -> Node | None:
@@ -90,7 +111,7 @@ def binding(name: str, node: Node) -> Node | None:
     """The nearest visible binding of a variable, from `node` down."""
     waiting: list[str] = []  # a mask is resolved by looking for its own variable first
     while node is not ROOT:
-        kind, key, _, _, below, _ = node
+        kind, key, _, _, below, _, _ = node
         if kind == BINDING:
             if key == name:
                 if not waiting:
@@ -109,7 +130,7 @@ def handler(effect: type, node: Node) -> tuple[Node, Any] | None:
     """The nearest visible mark that handles a type of effect, and its function for it."""
     waiting: list[type] = []
     while node is not ROOT:
-        kind, key, value, _, below, _ = node
+        kind, key, value, _, below, _, _ = node
         function = None
         if kind == HANDLER:
             function = value if issubclass(effect, key) else None

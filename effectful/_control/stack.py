@@ -35,7 +35,7 @@ class Stack(list[Any]):
             return None, None
         return value, error
 
-    def reinstate(self, entries: Sequence[Entry], captured: Sequence[Mark]) -> None:
+    def reinstate(self, entries: Sequence[Entry], captured: Sequence[Mark], task: object) -> None:
         """Put a continuation on top."""
         node = marks.head.get()
         for entry in entries:
@@ -44,7 +44,7 @@ class Stack(list[Any]):
             else:
                 self.append(entry.attach() if type(entry) is Live else entry)
         if captured:
-            marks.extend(captured, node)
+            marks.extend(task, captured)
 
     def forget_finished(self, frames_too: bool) -> None:
         """A tail call: the requester would only pass the result on, so it need not stay.

@@ -10,6 +10,7 @@ from starlette.requests import Request
 from starlette.routing import Match, Mount, Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from .._control.requests import own_request
 from . import _submissions
 from ._addresses import SEPARATOR, Use, parse
 from ._answers import answer, start
@@ -88,7 +89,8 @@ class FlowRoute(Mount):
             # Servers put `root_path` in front of `path`, but an app that sets its own does not.
             path = path if path == root or path.startswith(root + "/") else root + path
         respond = self._start if token is None else functools.partial(self._visit, token)
-        await exchange(Visitor(self.background.settings, scope, receive, path), send, respond)
+        with own_request(scope):
+            await exchange(Visitor(self.background.settings, scope, receive, path), send, respond)
 
     async def _start(self, visitor: Visitor, reply: Reply) -> None:
         request = visitor.request
