@@ -5,6 +5,7 @@ from ._errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageN
 from ._flows import Flows
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
+from ._forms._speech import _Message
 from ._limits import Limits
 from ._pages import _pose, commit, render, suspend
 from ._questions import Invalid
@@ -31,4 +32,5 @@ __all__ = [
     "suspend",
 ]
 
-_STORED = (_Choice, _Form, _pose)  # not public, but stored flows name them here, so that their modules may move
+# Not public, but stored flows name them here, so that their modules may move.
+_STORED = (_Choice, _Form, _Message, _pose)

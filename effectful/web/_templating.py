@@ -1,7 +1,8 @@
 """The Jinja environment for the pages of a flow: the app's templates first, then the packaged ones."""
 
 import os
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
 from functools import lru_cache
 from importlib import resources
 from typing import Any
@@ -15,6 +16,7 @@ _UNBOUND = object()
 
 _BASE = resources.files(__package__).joinpath("templates/base.html").read_bytes()
 STYLES = _BASE[_BASE.index(b"<style>") : _BASE.index(b"</style>")]
+STYLESHEET = STYLES.removeprefix(b"<style>")
 
 
 class Templates:
@@ -28,8 +30,10 @@ class Templates:
         self,
         source: str | os.PathLike[str] | jinja2.BaseLoader | None = None,
         translate: Callable[[str], str] | None = None,
+        language: str | Callable[[], str | None] | None = None,
+        layout: str | None = None,
     ) -> None:
-        self.stock = source is None and translate is None  # then no page reads a binding or the request
+        self._translate, self._language = translate, language
         packaged = jinja2.PackageLoader("effectful.web")
         loaders = [jinja2.PrefixLoader({"effectful": packaged}), packaged]
         if source is not None:
@@ -43,11 +47,29 @@ class Templates:
             lstrip_blocks=True,
         )
         self._environment.globals.update(dynamic=_dynamic, url_for=_url_for)
-        self._environment.globals["_"] = _unchanged if translate is None else lambda text: text and translate(text)
+        self._environment.globals["_"] = lambda text: self._speech().say(text)
+
+    @contextmanager
+    def speaking(self) -> Iterator[None]:
+        """Lets the forms know the page's language and `translate`."""
+        from effectful.web._forms._speech import speaker
+
+        token = speaker.set(self._speech)
+        try:
+            yield
+        finally:
+            speaker.reset(token)
+
+    def _speech(self) -> Any:
+        from effectful.web._forms._languages import language_of
+        from effectful.web._forms._speech import Speech
+
+        return Speech(language_of(self._language() if callable(self._language) else self._language), self._translate)
 
     def render(self, name: str, /, **context: object) -> str:
         context.setdefault("request", _dynamic(_REQUEST))
-        return self._environment.get_template(name).render(context)
+        with self.speaking():
+            return self._environment.get_template(name).render(context)
 
 
 class _Environment(jinja2.Environment):
@@ -59,10 +81,6 @@ class _Environment(jinja2.Environment):
 def _url_for(name: str, /, **path_params: object) -> object:
     request: Any = _dynamic(_REQUEST)
     return request.url_for(name, **path_params)
-
-
-def _unchanged(text: str) -> str:
-    return text
 
 
 def _loader(source: str | os.PathLike[str] | jinja2.BaseLoader) -> jinja2.BaseLoader:

@@ -7,10 +7,13 @@ import pytest
 from pydantic import create_model
 
 from effectful.web._forms._asked import _Form
+from effectful.web._forms._languages import EXACT
 from effectful.web._forms._schema import schema_of
 from effectful.web._questions import KEPT, Invalid
+from effectful.web._templating import Templates
 from effectful.web._uploads import Upload
 
+PACKAGED = Templates()
 PHOTO = Upload("key-1", "me.png", "image/png", 3)
 SCAN = Upload("key-2", "scan.pdf", "application/pdf", 5)
 
@@ -81,7 +84,7 @@ class Page(HTMLParser):
 
 def form(model, initial=None, **options):
     schema = schema_of(model)
-    return _Form(model, None if initial is None else schema.write(initial), **options)
+    return _Form(model, None if initial is None else schema.write(initial, "", EXACT), **options)
 
 
 def single(hint, default=..., name="x"):
@@ -92,8 +95,14 @@ def posted(**values):
     return {name: value if isinstance(value, list) else [value] for name, value in values.items()}
 
 
-def show(question, answers=None, invalid=None, back=False):
-    return Page(question.render("/flow/page", back, answers, invalid))
+def show(question, answers=None, invalid=None, back=False, templates=PACKAGED):
+    return Page(drawn(question, answers, invalid, back=back, templates=templates))
+
+
+def drawn(question, answers=None, invalid=None, *, url="/flow/page", back=False, templates=PACKAGED, **more):
+    with templates.speaking():
+        variables = {"url": url, "back": back, "buttons": question.buttons, **more}
+        return templates.render(question.template, **variables | question.variables(answers, invalid))
 
 
 async def refusal(question, **values):

@@ -102,10 +102,7 @@ def test_misuse(call, message):
 @pytest.mark.parametrize(
     ("hint", "message"),
     [
-        *[
-            (hint, "Use str, int")
-            for hint in (HomeAddress, dict[str, str], int | str, list, list[list[int]], tuple[int, str], Any)
-        ],
+        *[(hint, "Use str, int") for hint in (dict[str, str], int | str, list, list[list[int]], tuple[int, str], Any)],
         *[(hint, "Use str, int") for hint in (bytes, Path, timedelta, list[SecretStr], type("Own", (), {}))],
         (Literal[1, "1"], "written alike"),
         (Enum("Empty", []), "no options"),

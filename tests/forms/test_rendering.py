@@ -17,7 +17,7 @@ from effectful.web._questions import BACK, Invalid
 from effectful.web._responses import html_view
 from effectful.web._templating import Templates
 
-from .pages import PHOTO, SCAN, Page, Upload, form, posted, refusal, show, single
+from .pages import PHOTO, SCAN, Page, Upload, drawn, form, posted, refusal, show, single
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 Day = Enum("Day", "MON TUE WED THU FRI SAT SUN")
@@ -59,7 +59,9 @@ everything = st.builds(
     ratio=st.floats(allow_nan=False, allow_infinity=False),
     exact=st.decimals(-(10**6), 10**6, places=3) | st.just(Decimal("1E+30")),
     price=st.decimals(-999, 999, places=2) | st.just(Decimal("1.500")),
-    meeting=st.none() | st.datetimes(timezones=st.none() | st.just(datetime.now().astimezone().tzinfo)),
+    born=st.dates(date(1000, 1, 1)),
+    meeting=st.none()
+    | st.datetimes(datetime(1000, 1, 1), timezones=st.none() | st.just(datetime.now().astimezone().tzinfo)),
     news=st.booleans(),
     maybe=st.none() | st.booleans(),
     rest=st.none() | st.sampled_from(Day),
@@ -111,8 +113,8 @@ def pages_showing(text):
     answers = posted(notes=text, pick=text, file=Upload(text, text, text, 1))
     question = form(model, title=text, text=text, submit=text)
     responses = [
-        question.render(text, True, answers, Invalid(text, line=text, pick=text, unknown=text)),
-        _Choice((text, "other"), text, text).render(text, True, None, Invalid(text)),
+        drawn(question, answers, Invalid(text, line=text, pick=text, unknown=text), url=text, back=True),
+        drawn(_Choice((text, "other"), text, text), None, Invalid(text), url=text, back=True),
     ]
     context = dict.fromkeys(("title", "text", "link", "link_text", "action", "button"), text)
     return [*map(Page, responses), Page(Templates().render("message.html", **context))]
@@ -204,7 +206,7 @@ def test_no_message_is_lost():
 
 
 def test_half_of_a_surrogate_pair_can_be_shown_again():
-    view = html_view(single(str).render("/", False, posted(x="a\ud800"), Invalid(x="No.")), 10_000)
+    view = html_view(drawn(single(str), posted(x="a\ud800"), Invalid(x="No.")), 10_000)
     assert (view.status, view.headers) == (200, [(b"content-type", b"text/html; charset=utf-8")])
     assert b'value="a?"' in view.body
 

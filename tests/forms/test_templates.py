@@ -5,7 +5,6 @@ import pytest
 
 from effectful import Dynamic
 from effectful.web._context import current_request
-from effectful.web._forms import _asked
 from effectful.web._templating import Templates
 
 from .pages import Page, form, show
@@ -25,14 +24,13 @@ def test_a_directory_overrides_and_extends_the_packaged_templates(tmp_path):
     assert (page.one("header").text, page.one("h1").text) == ("Shop", "Bonjour")
 
 
-def test_one_field_can_be_replaced(monkeypatch):
+def test_one_field_can_be_replaced():
     templates = inline(
         form_html='{% extends "effectful/form.html" %}{% block field %}'
         '{% if field.name == "stars" %}<input type="range" {{ field.attributes }}>'
         "{% else %}{{ super() }}{% endif %}{% endblock %}"
     )
-    monkeypatch.setattr(_asked, "current_templates", lambda: templates)
-    page = show(form(make_dataclass("Review", [("stars", int), ("name", str)])))
+    page = show(form(make_dataclass("Review", [("stars", int), ("name", str)])), templates=templates)
     assert [(e.attrs["name"], e.attrs["type"]) for e in page.all("input")] == [
         ("stars", "range"),
         ("name", "text"),

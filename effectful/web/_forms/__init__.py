@@ -3,18 +3,21 @@
 Both are plain functions that hand a question to `_pose`, so they leave no frame in a continuation.
 """
 
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
 from enum import Enum
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 from .._pages import _pose, must_await
-from ._asked import RESERVED, OptionT, _Choice, _Form
-from ._schema import schema_of
+from ._arguments import checked_buttons, checked_choices, checked_context, checked_progress
+from ._asked import _Choice, _Form
+from ._languages import EXACT
+from ._options import offered
 from ._text import fold
 
-__all__ = ["ask", "choose"]
+__all__ = ["ask", "checked_buttons", "checked_progress", "choose"]
 
 T = TypeVar("T")
+OptionT = TypeVar("OptionT", bound=str | int | Enum)
 
 
 def ask(
@@ -25,43 +28,88 @@ def ask(
     title: str | None = None,
     text: str | None = None,
     submit: str = "Continue",
+    buttons: Iterable[str] = (),
+    choices: Mapping[str, Mapping[Any, object]] | None = None,
+    progress: tuple[int, int] | None = None,
     check: Callable[[T], Awaitable[None] | None] | None = None,
     template: str = "form.html",
     context: Mapping[str, object] | None = None,
 ) -> Coroutine[Any, Any, T]:
     """Show a form for a pydantic model or a dataclass until it is valid, and return the instance.
 
-    `initial`, an instance or a mapping of some fields, fills the form in. `check(value)`, sync or async, runs
-    once the model is valid, and raises `Invalid` to show the form again. `context` holds more variables for
-    `template`. All of these are stored with the page.
+    `initial`, an instance or a mapping of some fields, fills the form in. Each of `buttons` skips validation and
+    raises `Pressed`. `choices` gives a field its options, as `{field: {value: label}}`. `progress=(2, 5)` shows
+    "Step 2 of 5". `check(value)`, sync or async, runs once the model is valid, and raises `Invalid` to show the form
+    again. `context` holds more variables for `template`. All of these are stored with the page.
     """
-    schema = schema_of(model)
     if check is not None and not callable(check):
         raise TypeError(f"check= takes a function, not {type(check).__name__}. Pass it without calling it.")
-    answers = None if initial is None else schema.write(initial)
-    question = _Form(model, answers, title, text, submit, check, template, _own_variables(context))
+    question = _Form(model, None, title, text, submit, check, template, checked_context(context))
+    question.buttons, question.progress = checked_buttons(buttons), checked_progress(progress)
+    question.choices = checked_choices(choices)
+    schema = question.schema
+    if initial is not None:
+        try:
+            question.initial = schema.write(initial, "", EXACT)
+        except TypeError as error:
+            raise TypeError(f"initial= does not fit the form. {error}") from None
     return must_await("ask", _pose(question))
 
 
+@overload
+def choose(
+    options: Mapping[T, object],
+    /,
+    *,
+    title: str | None = ...,
+    text: str | None = ...,
+    progress: tuple[int, int] | None = ...,
+    template: str = ...,
+    context: Mapping[str, object] | None = ...,
+) -> Coroutine[Any, Any, T]: ...
+@overload
 def choose(
     *options: OptionT,
+    title: str | None = ...,
+    text: str | None = ...,
+    progress: tuple[int, int] | None = ...,
+    template: str = ...,
+    context: Mapping[str, object] | None = ...,
+) -> Coroutine[Any, Any, OptionT]: ...
+def choose(
+    *options: Any,
     title: str | None = None,
     text: str | None = None,
+    progress: tuple[int, int] | None = None,
     template: str = "choose.html",
     context: Mapping[str, object] | None = None,
-) -> Coroutine[Any, Any, OptionT]:
-    """Show a button for each option, a string, an integer or an enum member, and return the one that is pressed."""
-    if not options:
+) -> Coroutine[Any, Any, Any]:
+    """Show a button for each option, and return the one that is pressed.
+
+    The options are strings, integers or enum members, or else one mapping from each value to its label.
+    """
+    question = _Choice(options, title, text, template, checked_context(context), None, checked_progress(progress))
+    if len(options) == 1 and isinstance(options[0], Mapping):
+        labels = offered(options[0], "choose()")
+        question.options, question.labels = tuple(labels), tuple(labels.values())
+        if not question.offers:
+            raise ValueError("choose() got an empty mapping. With nothing to offer, tell the visitor so instead.")
+    else:
+        _check_options(question)
+    return must_await("choose", _pose(question))
+
+
+def _check_options(question: _Choice[Any]) -> None:
+    if not question.options:
         raise TypeError('choose() needs at least one option, as in choose("Pay", "Cancel").')
-    for option in options:
+    for option in question.options:
         if not isinstance(option, str | int | Enum):
             raise TypeError(
-                f"choose() takes strings, integers or enum members, not {option!r}. "
+                f"choose() takes strings, integers or enum members, or one mapping, not {option!r}. "
                 "To offer all of a list or an enum, unpack it: choose(*options)."
             )
-    question = _Choice(options, title, text, template, _own_variables(context))
     seen = set()
-    for label in question.labels():
+    for _, label in question.offers:
         key = fold(label)
         if not key:
             raise ValueError("choose() got a blank option. Give every button a label.")
@@ -70,12 +118,3 @@ def choose(
                 f"choose() got two options labelled {label!r}. Make them differ in more than case or spacing."
             )
         seen.add(key)
-    return must_await("choose", _pose(question))
-
-
-def _own_variables(context: Mapping[str, object] | None) -> dict[str, object] | None:
-    if not context:
-        return None
-    if taken := RESERVED.intersection(context):
-        raise ValueError(f"context= has the key {min(taken)!r}, which the page itself sets. Rename it.")
-    return dict(context)

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 _COLLECTIONS = (list, set, frozenset, abc.Sequence, abc.Set)
-_LIMITS = ("ge", "gt", "min_length", "max_length", "decimal_places")
+_LIMITS = ("ge", "gt", "le", "lt", "multiple_of", "min_length", "max_length", "pattern", "decimal_places")
 
 
 class Unwrapped(NamedTuple):

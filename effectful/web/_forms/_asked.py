@@ -3,33 +3,85 @@
 Fields are stored by position. So nothing here may be renamed or reordered, and a new field goes last, with a default.
 """
 
-import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from functools import lru_cache
+from functools import cached_property
 from inspect import isawaitable
-from typing import Any, Generic, TypeVar, cast
-
-from markupsafe import escape
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .._context import current_templates
 from .._questions import Answers, Invalid
-from ._options import Option, label_of, spellings
-from ._schema import cached_schema
+from . import _json
+from ._controls import Controls
+from ._languages import EXACT
+from ._looks import described, digest
+from ._models import Choices, Written
+from ._options import NOT_OFFERED, Option, Options, in_json, label_of, same_in_json, spellings
+from ._reading import read
+from ._schema import Schema, schema_of
+from ._sheets import ADD, LANGUAGE, REMOVE, Sheet
+from ._speech import Message, current_speech
+from ._summaries import summary
 from ._text import fold
 
 T = TypeVar("T")
-OptionT = TypeVar("OptionT", bound=str | int | Enum)
-
-_TEXT = frozenset({str, type(None)})  # a lazy translation, for one, is not the same for everybody
 
 RESERVED = frozenset(("title", "text", "url", "back", "invalid", "errors", "fields", "multipart", "submit", "options"))
-"""The names that the questions give to their templates."""
+"""The names that a question's `context` may not have."""
+
+_TRY_AGAIN = Message("Check your answers and try again.")
+
+
+class _Question:
+    """What is alike for both."""
+
+    __match_args__: ClassVar[tuple[str, ...]]
+    text: str | None
+    template: str
+    context: Mapping[str, object] | None
+    progress: tuple[int, int] | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the defaults at the end."""
+        names = list(self.__match_args__)
+        while len(names) > 1 and getattr(self, names[-1]) is getattr(type(self), names[-1]):
+            names.pop()
+        return type(self), tuple(getattr(self, name) for name in names)
+
+    def render(self, url: str, back: bool, answers: Answers | None, invalid: Invalid | None) -> str:
+        variables = self.variables(answers, invalid)  # type: ignore[attr-defined]
+        variables = {"url": url, "back": back, "buttons": self.buttons, **variables}  # type: ignore[attr-defined]
+        return current_templates().render(self.template, **variables)
+
+    def problems(self, invalid: Invalid) -> list[dict[str, str]]:
+        """For a JSON client. The pointer to the answer as a whole is empty."""
+        say = current_speech().say
+        found = [*(("", message) for message in _general(invalid)), *invalid.fields.items()]
+        return [{"pointer": _json.pointer(name), "detail": str(say(message))} for name, message in found]
+
+    def _variables(self, invalid: Invalid | None, unplaced: Mapping[str, str], **own: object) -> dict[str, object]:
+        """A message for a field that the page lacks must not vanish."""
+        errors = [*_general(invalid), *unplaced.values()] if invalid else []
+        variables = {"text": self.text, "invalid": invalid is not None, "errors": errors, **own}
+        if self.progress:
+            variables["progress"] = self.progress
+        return variables | dict(self.context) if self.context else variables
+
+    def _heading(self, title: str) -> dict[str, object]:
+        say = current_speech().say
+        heading: dict[str, object] = {"title": str(say(title)), "text": str(say(self.text)) if self.text else None}
+        if self.progress:
+            heading["progress"] = {"step": self.progress[0], "of": self.progress[1]}
+        return heading
+
+    def _look(self, *own: object) -> str:
+        """Not of the progress: a page is the same question though a step was added before it."""
+        return digest(str(self.text), self.template, described(self.context), *own)
 
 
 @dataclass
-class _Form(Generic[T]):
+class _Form(_Question, Generic[T]):
     model: type[T]
     initial: Answers | None = None
     """Already written out, so that no password is stored and the model may gain fields meanwhile."""
@@ -39,49 +91,70 @@ class _Form(Generic[T]):
     check: Callable[[T], object] | None = None
     template: str = "form.html"
     context: Mapping[str, object] | None = None
+    buttons: tuple[str, ...] = ()
+    choices: Choices | None = None
+    progress: tuple[int, int] | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Form, tuple(vars(self).values())
+    @cached_property
+    def schema(self) -> Schema:
+        return schema_of(self.model, self.choices)
 
-    def render(self, url: str, back: bool, answers: Answers | None, invalid: Invalid | None) -> str:
-        if answers is None and invalid is None and self._is_stock():
-            model = cast(type, self.model)
-            parts = list(_blank(model, self.title is not None, bool(self.text), self.submit, back))
-            fillings = {"url": url, "title": self.title, "text": self.text}
-            parts[1::2] = [escape(fillings[name]) for name in parts[1::2]]
-            return "".join(parts)
-        return self._render(url, back, answers, invalid)
+    @property
+    def heading(self) -> str:
+        return self.schema.title if self.title is None else self.title
 
-    def _is_stock(self) -> bool:
-        """Whether the blank form is the same for every visitor, but for its address, title and text."""
-        return (
-            self.initial is None
-            and self.context is None
-            and self.template == "form.html"
-            and _TEXT.issuperset(map(type, (self.title, self.text, self.submit)))
-            and current_templates().stock
-            and cached_schema(self.model).constant
-        )
+    @property
+    def secret(self) -> bool:
+        return self.schema.passwords > 0
 
-    def _render(self, url: str, back: bool, answers: Answers | None, invalid: Invalid | None) -> str:
-        schema = cached_schema(self.model)
-        by_field = invalid.fields if invalid else {}
-        shown = (self.initial or {}) if answers is None else answers
-        return _page(
-            self,
-            url,
-            back,
+    def shown(self) -> Self:
+        """All that drawing needs."""
+        return self if self.check is None else replace(self, check=None)
+
+    def identity(self) -> str:
+        """Which question this is, whatever its wording and its fields."""
+        return self.model.__name__
+
+    def look(self) -> str:
+        return self._look(str(self.heading), str(self.submit), self.buttons, self.initial, self.schema.look)
+
+    def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
+        """For the template. Without answers, the form has its initial values and defaults."""
+        schema, language = self.schema, current_speech().language
+        sheet = Sheet.to_show(schema, answers, self.initial)
+        errors = dict(invalid.fields) if invalid else {}
+        return self._variables(
             invalid,
-            # A message for a field that the form lacks must not vanish.
-            [message for name, message in by_field.items() if name not in schema.fields],
-            title=schema.title if self.title is None else self.title,
-            fields=schema.controls(shown, by_field, defaults=answers is None),
+            errors,
+            fields=Controls(sheet, errors, language, schema.passwords).of(sheet.entries),
+            title=self.heading,
             multipart=schema.multipart,
             submit=self.submit,
+            notation=language.tag if schema.local else "",
         )
 
+    def as_json(self, answers: Answers | None) -> dict[str, object]:
+        sheet = Sheet.to_show(self.schema, answers, self.initial)
+        return {
+            "type": "form",
+            **self._heading(self.heading),
+            "schema": _json.schema(self.schema, current_speech()),
+            "values": _json.values(sheet.entries, sheet.language),
+        }
+
+    def from_json(self, data: Mapping[str, object]) -> Answers:
+        return _json.Incoming(self.schema, data).answers
+
+    def from_value(self, value: object) -> Answers:
+        """The answers that give this instance or mapping, with its passwords."""
+        return {LANGUAGE: [EXACT.tag], **self.schema.write(value, "", EXACT, secrets=True)}
+
+    def edit(self, answers: Answers) -> Answers | None:
+        """What to show next, if the answers came with a press on Add or Remove."""
+        return Sheet(self.schema, answers).edited() if ADD in answers or REMOVE in answers else None
+
     async def parse(self, answers: Answers) -> T:
-        value: T = cached_schema(self.model).read(answers)
+        value: T = await read(self.schema, Sheet(self.schema, answers), _json.refusals(answers))
         if self.check is not None:
             result = self.check(value)
             if isawaitable(result):
@@ -95,86 +168,121 @@ class _Form(Generic[T]):
         return value
 
     def remember(self, answers: Answers) -> Answers:
-        fields = cached_schema(self.model).fields
-        return {name: answers[name] for name in fields if name in answers and not fields[name].secret}
+        return Sheet(self.schema, answers).kept()
+
+    def summary(self, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
+        speech, sheet = current_speech(), Sheet.to_show(self.schema, answers)
+        return str(speech.say(self.heading)), list(summary(sheet.entries, sheet.language, speech))
 
 
 @dataclass
-class _Choice(Generic[OptionT]):
-    options: tuple[OptionT, ...]
+class _Choice(_Question, Generic[T]):
+    options: tuple[T, ...]
     title: str | None = None
     text: str | None = None
     template: str = "choose.html"
     context: Mapping[str, object] | None = None
+    labels: tuple[str, ...] | None = None
+    """Of options that came as a mapping. Those are sent by value, and the others by label."""
+    progress: tuple[int, int] | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Choice, tuple(vars(self).values())
+    buttons: ClassVar[tuple[str, ...]] = ()
+    secret: ClassVar[bool] = False
 
-    def labels(self) -> list[str]:
-        return [label_of(option) if isinstance(option, Enum | int) else option for option in self.options]
+    @cached_property
+    def offers(self) -> list[tuple[str, str]]:
+        """What is sent for each option, and its label."""
+        if self.labels is not None:
+            return list(Options(self.options, self.labels).labels.items())
+        labels = [label_of(option) if isinstance(option, Enum | int) else str(option) for option in self.options]
+        return [(label, label) for label in labels]
 
-    def render(self, url: str, back: bool, answers: Answers | None, invalid: Invalid | None) -> str:
+    @property
+    def heading(self) -> str:
+        return Message("Choose an option") if self.title is None else self.title
+
+    def shown(self) -> Self:
+        return self
+
+    def identity(self) -> str:
+        return "choice"
+
+    def look(self) -> str:
+        return self._look(str(self.heading), self.offers)
+
+    def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         chosen = self._find(answers) if answers else None
-        return _page(
-            self,
-            url,
-            back,
-            invalid,
-            list(invalid.fields.values()) if invalid else [],
-            title="Choose an option" if self.title is None else self.title,
-            options=[Option(label, label, index == chosen) for index, label in enumerate(self.labels())],
-        )
+        options = [Option(value, label, index == chosen) for index, (value, label) in enumerate(self.offers)]
+        return self._variables(invalid, invalid.fields if invalid else {}, title=self.heading, options=options)
 
-    async def parse(self, answers: Answers) -> OptionT:
+    def as_json(self, answers: Answers | None) -> dict[str, object]:
+        say, values = current_speech().say, self._in_json()
+        chosen = self._find(answers) if answers else None
+        return {
+            "type": "choice",
+            **self._heading(self.heading),
+            "options": [
+                {"value": at, "label": str(say(offer[1]))} for at, offer in zip(values, self.offers, strict=True)
+            ],
+            "values": {} if chosen is None else {"choice": values[chosen]},
+        }
+
+    def from_json(self, data: Mapping[str, object]) -> Answers:
+        data = _json.without_commands(data)
+        given = data.pop("choice", None)
+        answers: Written = {}
+        for value, (sent, _) in zip(self._in_json(), self.offers, strict=True):
+            if same_in_json(value, given):
+                answers["choice"] = [sent]
+        if not answers:
+            _json.refuse(answers, "choice", NOT_OFFERED)
+        for key in list(data)[:100]:
+            _json.refuse(answers, _json.unknown(key), _json.UNKNOWN)
+        return answers
+
+    def from_value(self, value: object) -> Answers:
+        for option, (sent, _) in zip(self.options, self.offers, strict=True):
+            if same_in_json(option, value):
+                return {"choice": [sent]}
+        return {"choice": [] if self.labels else [str(value)]}
+
+    def edit(self, answers: Answers) -> None:
+        return None
+
+    async def parse(self, answers: Answers) -> T:
+        if refused := _json.refusals(answers):
+            raise Invalid(**refused)
         index = self._find(answers)
         if index is None:
-            raise Invalid("Choose one of the options shown.")
+            raise Invalid(NOT_OFFERED)
         return self.options[index]
 
     def remember(self, answers: Answers) -> Answers:
         index = self._find(answers)
-        return {} if index is None else {"choice": [self.labels()[index]]}
+        return {} if index is None else {"choice": [self.offers[index][0]]}
+
+    def summary(self, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
+        say, index = current_speech().say, self._find(answers)
+        title = str(say(self.heading))
+        return title, [(title, str(say(Message("Not provided") if index is None else self.offers[index][1])))]
+
+    def _in_json(self) -> list[str | int]:
+        values = [in_json(option) for option in self.options]
+        return values if len(set(values)) == len(values) else [sent for sent, _ in self.offers]
 
     def _find(self, answers: Answers) -> int | None:
         answer = (answers.get("choice") or [""])[-1]
-        labels = self.labels()
-        if answer in labels:
-            return labels.index(answer)
-        if not isinstance(answer, str) or len(answer) > 2 * max(map(len, labels)) + 100:
+        sent = [value for value, _ in self.offers]
+        if answer in sent:
+            return sent.index(answer)
+        if self.labels is not None or not isinstance(answer, str) or len(answer) > 2 * max(map(len, sent)) + 100:
             return None
         key = fold(answer)
-        found = [index for index, label in enumerate(labels) if fold(label) == key] or [
+        found = [index for index, label in enumerate(sent) if fold(label) == key] or [
             index for index, option in enumerate(self.options) if key in map(fold, spellings(option))
         ]
         return found[0] if key and len(found) == 1 else None
 
 
-@lru_cache(maxsize=256)
-def _blank(model: type, has_title: bool, has_text: bool, submit: str, back: bool) -> list[str]:
-    """A blank form, in pieces. Every other piece names what goes in a gap."""
-    gap = secrets.token_hex()
-    url, title, text = (f"{gap}{name}{gap}" for name in ("url", "title", "text"))
-    form: _Form[Any] = _Form(model, None, title if has_title else None, text if has_text else None, submit)
-    return form._render(url, back, None, None).split(gap)
-
-
-def _page(
-    question: _Form[Any] | _Choice[Any],
-    url: str,
-    back: bool,
-    invalid: Invalid | None,
-    errors: list[str],
-    **context: object,
-) -> str:
-    if invalid and (invalid.message or not invalid.fields):
-        errors.insert(0, invalid.message or "Check your answers and try again.")
-    return current_templates().render(
-        question.template,
-        url=url,
-        back=back,
-        text=question.text,
-        invalid=invalid is not None,
-        errors=errors,
-        **context,
-        **(question.context or {}),
-    )
+def _general(invalid: Invalid) -> list[str]:
+    return [invalid.message or _TRY_AGAIN] if invalid.message or not invalid.fields else []

@@ -1,15 +1,20 @@
 """A field as a template sees it. What is the same on every page is worked out once for each model."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from .._questions import KEPT, Invalid
 from .._uploads import Upload
 from ._fields import Field
+from ._languages import EXACT, Language
 from ._options import Option
+from ._sheets import Entry, Section, Sheet
+from ._speech import Message
 from ._text import words
 
 _AUTOCOMPLETE = {
@@ -43,6 +48,9 @@ _PICKERS = {
 }
 
 
+_WIDTHS = {"postal-code": 10, "tel": 20, "date": 10, "time": 10, "date-time": 20, "integer": 10, "number": 10}
+
+
 @dataclass(slots=True)
 class Control:
     name: str
@@ -64,48 +72,104 @@ class Control:
         return self.name + KEPT
 
 
-class ControlMaker:
-    def __init__(self, field: Field, *, new_password: bool) -> None:
-        self.field = field
-        self._id = f"field-{field.name}"
+@dataclass(slots=True)
+class Group:
+    """A nested model, a list of them, or one row of such a list."""
+
+    name: str
+    id: str
+    label: str
+    error: str
+    fields: "Sequence[Control | Group]"
+    hint: str = ""
+    optional: bool = False
+    rows: int | None = None
+    add: str = ""
+    remove: str = ""
+    """The labels of its buttons, if it has them."""
+    widget: str = "group"
+
+
+class Controls:
+    """Makes the controls of one page, and takes from `errors` those that it has a place for."""
+
+    def __init__(self, sheet: Sheet, errors: dict[str, str], language: Language, passwords: int) -> None:
+        self._sheet = sheet
+        self._errors = errors
+        self._language = language
+        self._passwords = passwords
+
+    def of(self, entries: Sequence[Entry | Section]) -> list[Control | Group]:
+        return [self._control(entry) if isinstance(entry, Entry) else self._group(entry) for entry in entries]
+
+    def _control(self, entry: Entry) -> Control:
+        answers = entry.answers and entry.part.rewritten(entry.answers, self._sheet.language, self._language)
+        maker = _maker(entry.part, entry.name, self._language, self._passwords)
+        return maker.make(answers or (), self._errors.pop(entry.name, ""))
+
+    def _group(self, section: Section) -> Group:
+        part, name, rows = section.part, section.name, section.rows
+        group = Group(name, f"field-{name}", part.label, self._errors.pop(name, ""), [], part.hint, part.nullable)
+        if part.has_rows:
+            group.rows = len(rows)
+        if self._sheet.can_add(section):
+            group.add = Message("Add another") if rows else Message("Add")
+        if part.many:
+            remove = Message("Remove") if len(rows) > part.fewest else ""
+            group.fields = [
+                Group(row.name, f"field-{row.name}", row.label, error, self.of(row.entries), remove=remove)
+                for row in rows
+                for error in [self._errors.pop(row.name, "")]
+            ]
+        elif rows:
+            group.fields = self.of(rows[0].entries)
+            group.remove = Message("Remove") if part.nullable else ""
+        return group
+
+
+class _Maker:
+    def __init__(self, field: Field, name: str, language: Language, passwords: int) -> None:
+        self._field = field
+        self._name = name
+        self._language = language
+        self._id = f"field-{name}"
         self._widget = field.kind.widget
-        self._hint = field.info.description or ""
+        self._hint = field.hint
         if field.many and field.kind.options:
             self._widget = "checkboxes"
         elif field.many and self._widget != "file":
             self._widget = "textarea"
-            self._hint = self._hint or "One on each line."
+            self._hint = self._hint or Message("One on each line.")
         # A box, or a field that comes filled in, needs no word to say that it may be left alone.
         may_be_empty = field.nullable or field.many or field.info.default == ""
         self._optional = may_be_empty and not field.required
 
         attributes = {"id": self._id}
         if self._widget not in ("radio", "checkboxes"):  # for those, the attributes go on the fieldset
-            attributes |= {"name": field.name, **self._input_attributes(new_password)}
+            attributes |= {"name": name, **self._input_attributes(passwords)}
         hints = [f"{self._id}-hint"] if self._hint else []
         self._valid = _markup(attributes | {"aria-describedby": " ".join(hints)})
         described = " ".join([*hints, f"{self._id}-error"])
         self._invalid = _markup(attributes | {"aria-describedby": described, "aria-invalid": "true"})
 
     def make(self, answers: Sequence[str | Upload], error: str) -> Control:
-        field, widget = self.field, self._widget
+        field, widget = self._field, self._widget
         attributes = self._invalid if error else self._valid
-        control = Control(field.name, self._id, field.label, self._hint, self._optional, widget, attributes)
+        control = Control(self._name, self._id, field.label, self._hint, self._optional, widget, attributes)
         control.error = error
         if widget == "file":
             control.uploads = [answer for answer in answers if isinstance(answer, Upload)]
         elif field.kind.options:
-            texts = [answer for answer in answers if isinstance(answer, str)]
-            options = field.kind.options.marked(texts if field.many else texts[-1:])
+            texts = field.texts(answers)
+            options = field.kind.options.marked(texts)
             if widget == "checkbox":
                 control.checked = options[0].selected
             elif field.nullable and not field.many:
-                control.options = [*options, Option("", "No answer", not any(texts))]
+                control.options = [*options, Option("", Message("No answer"), not any(texts))]
             else:
                 control.options = options
         elif answers and not field.secret:
-            texts = [answer for answer in answers if isinstance(answer, str)]
-            control.value = "\n".join(texts if field.many else texts[-1:])
+            control.value = "\n".join(field.texts(answers))
             # A browser would drop the line breaks from an input, and all of a date that is not its own.
             if "\n" in control.value:
                 control.widget = "textarea"
@@ -117,30 +181,52 @@ class ControlMaker:
         if not _PICKERS[self._widget].fullmatch(text):
             return False
         try:
-            self.field.kind.read(text)
+            self._field.kind.read(text, EXACT)
         except Invalid:
             return False
         return True
 
-    def _input_attributes(self, new_password: bool) -> dict[str, str]:
+    def _input_attributes(self, passwords: int) -> dict[str, str]:
         """Not `required`, `min` and the like: a browser would stop at the first error, in its own words."""
-        field = self.field
+        field = self._field
         attributes = {} if field.many else dict(field.kind.attributes)
         if field.required:
             attributes["aria-required"] = "true"
         if self._widget == "file":
             attributes["multiple"] = "multiple" if field.many else ""
-        elif field.secret and new_password:
+        elif field.secret and _is_new_password(field.name, passwords):
             attributes["autocomplete"] = "new-password"
-        elif self._widget != "checkbox":
+        elif self._widget != "checkbox" and not re.search(r"\.[1-9]", self._name):  # later rows are other people
             attributes["autocomplete"] = _AUTOCOMPLETE.get("".join(words(field.name)), "")
         if self._widget in ("text", "textarea") and not self._optional and not field.info.default_factory:
-            attributes["placeholder"] = "".join(map(str, field.default()))  # what leaving it empty will mean
+            # What leaving it empty will mean.
+            attributes["placeholder"] = "".join(map(str, field.write(field.default(), self._language)))
         for name in ("accept", "autocomplete", "inputmode", "placeholder"):
             if name in field.extra:
                 attributes[name] = field.extra[name]
+        if not (field.many or field.kind.options) and self._widget not in ("file", "textarea"):
+            attributes["data-width"] = _width(field, attributes.get("autocomplete", ""))
         return attributes
 
 
+_maker = lru_cache(maxsize=4096)(_Maker)
+
+
+def _width(field: Field, purpose: str) -> str:
+    """In characters, rounded up to what the stylesheet has, so that an input's size tells what it expects."""
+    kind, limits = field.kind, field.inner.limits
+    usual = (_WIDTHS[word] for word in (kind.format, kind.type, purpose, kind.widget) if word in _WIDTHS)
+    needed = next(usual, None) or limits.get("max_length", math.inf)
+    if kind.type == "integer" and (highest := limits.get("le", limits.get("lt"))) is not None:
+        needed = max(len(str(highest)), len(str(limits.get("ge", limits.get("gt", "-000")))))
+    return next((str(width) for width in (4, 10, 20) if needed <= width), "")
+
+
+def _is_new_password(name: str, passwords: int) -> bool:
+    """Whether a password manager should offer to make one up, as on a form that asks for it twice."""
+    named = set(words(name))
+    return "new" in named or (passwords > 1 and "password" in named and not named & {"current", "old"})
+
+
 def _markup(attributes: Mapping[str, str]) -> Markup:
-    return Markup(" ").join(Markup('{}="{}"').format(*item) for item in attributes.items() if item[1])
+    return Markup(" ".join(f'{name}="{escape(value)}"' for name, value in attributes.items() if value))

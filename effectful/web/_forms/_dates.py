@@ -4,91 +4,120 @@ import re
 from datetime import date, datetime, time
 
 from .._questions import Invalid
+from ._languages import EXACT, Language
+from ._speech import Message
 from ._text import western
 
-_MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
-)
-_MONTH_BY_PREFIX = {name[:length].lower(): number for number, name in enumerate(_MONTHS, 1) for length in range(3, 10)}
-_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b|[-/.,年月日년월일]")
+_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|º)\b|\b(?:of|del?)\b|[-/.,年月日년월일]")
+_CLOCK = r"""(?P<hour>\d\d?) (?: (?:[:.]|\ ?h\ ?) (?P<minute>\d\d) (?P<seconds>:\d\d(?:\.\d{1,9})?)? )?
+             \s* (?: (?P<half>[ap]) \.?\ ?m\.? | (?P<sharp>h|uhr) )?"""
 _TIME = re.compile(
-    r"""(?P<hour>\d\d?) (?: [:.h] (?P<minute>\d\d) (?P<seconds>:\d\d(?:\.\d{1,6})?)? )?
-        \s* (?: (?P<half>[ap]) \.?m\.? )?
-        \s* (?P<zone> z | utc | [-+]\d\d:\d\d(?::\d\d)? )?""",
+    rf"""{_CLOCK} \s* (?P<utc> z | utc | gmt )?
+         (?: \s* (?P<sign>[-+]) (?P<hours>\d\d?) (?P<minutes> :?[0-5]\d (?::[0-5]\d)? )? )?""",
     re.VERBOSE,
 )
-_DATE_THEN_TIME = re.compile(r"(.+?)(?:(?<=\d)t|,? at |,? )(\d\d?(?:[:h]\d\d|\s*[ap]\.?m).*)")
-_NOT_A_DATE = "Enter a date, such as 2027-04-23 or 23 April 2027."
-_NOT_A_TIME = "Enter a time, such as 14:30 or 2:30 pm."
+_RANGE = re.compile(rf"{_CLOCK} \s* (?:[-~/\u2014\u301c]|to|until|till|bis|à|a) \s* \d.*", re.VERBOSE)
+_NAMED_ZONE = re.compile(rf"{_CLOCK} \s+ [a-z]{{2,5}}", re.VERBOSE)
+_DATE_THEN_TIME = re.compile(r"(.+?)((?<=\d)t|,? (?:at|à|um|a las?) |,? )(\d\d?(?:[:.]\d\d|\s*(?:h|uhr|[ap]\.? ?m)).*)")
+_NOT_A_DATE = Message("Enter a date, such as 2027-04-23 or 23 April 2027.")
+_NOT_A_TIME = Message("Enter a time, such as 14:30 or 2:30 pm.")
+_NOT_ONE_TIME = Message("Enter one time, not a range. Write a time zone as in 14:30 UTC-5.")
+_NOT_A_YEAR = Message("Write the year with four digits, such as 2027.")
 
 
-def read_date(text: str) -> date:
+def read_date(text: str, language: Language) -> date:
     parts = _FILLER.sub(" ", western(text).lower()).split()
     numbers = [part for part in parts if part.isdecimal()]
-    months = [_MONTH_BY_PREFIX[part] for part in parts if part in _MONTH_BY_PREFIX]
+    months = [language.months[part] for part in parts if not part.isdecimal() and part in language.months]
     if len(parts) != 3 or len(numbers) < 2 or len(numbers) + len(months) != 3:
         raise Invalid(_NOT_A_DATE)
 
-    year_first = len(numbers[0]) == 4
+    year_first = len(numbers[0]) >= 4
     year = numbers.pop(0 if year_first else -1)
     if any(len(number) > 2 for number in numbers):
         raise Invalid(_NOT_A_DATE)
-    if len(year) != 4:
-        raise Invalid("Write the year with four digits, such as 2027.")
+    if len(year) != 4 or (year[0] == "0" and language is not EXACT):  # a browser's picker pads 90 to 0090
+        raise Invalid(_NOT_A_YEAR)
 
     first, second = *months, *map(int, numbers)
     if months or year_first or second > 12:
-        return _date(int(year), month=first, day=second)
-    found = _date(int(year), month=second, day=first)
+        return _date(year, month=first, day=second)
+    found = _date(year, month=second, day=first)
     if first <= 12 and first != second:
         raise Invalid(
-            f"{text} is ambiguous: the day or the month could come first. "
-            f"Write {first} {_MONTHS[second - 1]} {year} or {second} {_MONTHS[first - 1]} {year}."
+            Message(
+                "{text} is ambiguous: the day or the month could come first. Write {one:long} or {other:long}.",
+                text=text,
+                one=found,
+                other=found.replace(month=first, day=second),
+            )
         )
     return found
 
 
-def read_time(text: str) -> time:
-    match = _TIME.fullmatch(western(text).lower())
-    if not match or not (match["minute"] or match["half"]):
+def read_time(text: str, language: Language) -> time:
+    return _time(western(text).lower(), dated=False, iso=False)
+
+
+def read_datetime(text: str, language: Language) -> datetime:
+    match = _DATE_THEN_TIME.fullmatch(western(text).lower())
+    if not match:
+        raise Invalid(Message("Enter a date and a time, such as 2027-04-23 14:30."))
+    return datetime.combine(read_date(match[1], language), _time(match[3], dated=True, iso=match[2] == "t"))
+
+
+def write_moment(value: object, language: Language) -> str:
+    """In ISO 8601, as a browser's picker wants it. Seconds that are zero stay only to tell a zone from a range."""
+    if isinstance(value, datetime | time):
+        seconds = value.second or value.microsecond or (isinstance(value, time) and value.tzinfo)
+        return value.isoformat(timespec="auto" if seconds else "minutes")
+    return str(value)
+
+
+def write_date(value: object, language: Language) -> str:
+    return str(value.date() if isinstance(value, datetime) else value)
+
+
+def _time(text: str, *, dated: bool, iso: bool) -> time:
+    match = _TIME.fullmatch(text)
+    if not match or not (match["minute"] or match["half"] or match["sharp"]):
+        if _RANGE.fullmatch(text):
+            raise Invalid(_NOT_ONE_TIME)
+        if _NAMED_ZONE.fullmatch(text):  # CST, IST and BST each name several
+            raise Invalid(Message("Write the time zone as an offset, as in 14:30 UTC+2."))
         raise Invalid(_NOT_A_TIME)
+    if match["sign"] == "-" and not (iso or match["utc"] or _is_offset(match, dated)):
+        raise Invalid(_NOT_ONE_TIME)
+
     hour = int(match["hour"])
     if match["half"]:
         if not 1 <= hour <= 12:
             raise Invalid(_NOT_A_TIME)
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    zone = "Z" if match["zone"] in ("z", "utc") else match["zone"] or ""
     if hour > 23:
         raise Invalid(_NOT_A_TIME)
+    zone = "Z" if match["utc"] else ""
+    if match["sign"]:
+        zone = f"{match['sign']}{match['hours']:0>2}:{(match['minutes'] or '00').lstrip(':')}"
     try:
         return time.fromisoformat(f"{hour:02}:{match['minute'] or '00'}{match['seconds'] or ''}{zone}")
     except ValueError:
         raise Invalid(_NOT_A_TIME) from None
 
 
-def read_datetime(text: str) -> datetime:
-    match = _DATE_THEN_TIME.fullmatch(western(text).lower())
-    if not match:
-        raise Invalid("Enter a date and a time, such as 2027-04-23 14:30.")
-    return datetime.combine(read_date(match[1]), read_time(match[2]))
+def _is_offset(match: re.Match[str], dated: bool) -> bool:
+    """Whether what follows a minus is written as programs write a zone, and as nobody writes the end of a range."""
+    hours, minutes = match["hours"], match["minutes"] or ""
+    if len(hours) != 2 or int(hours) > 12 or len(minutes) > 3:
+        return False
+    spaced = match.string[match.start("sign") - 1] == " "
+    return bool(match["seconds"]) or (spaced and (len(minutes) == 2 or (dated and len(minutes) == 3)))
 
 
-def write_moment(value: object) -> str:
-    """In ISO 8601, as a browser's picker wants it, and without seconds that are zero."""
-    if isinstance(value, datetime | time):
-        return value.isoformat(timespec="auto" if value.second or value.microsecond else "minutes")
-    return str(value)
-
-
-def write_date(value: object) -> str:
-    return str(value.date() if isinstance(value, datetime) else value)
-
-
-def _date(year: int, *, month: int, day: int) -> date:
+def _date(year: str, *, month: int, day: int) -> date:
     if not 1 <= month <= 12:
-        raise Invalid(f"There is no month {month}.")
+        raise Invalid(Message("There is no month {month}.", month=month))
     try:
-        return date(year, month, day)
+        return date(int(year), month, day)
     except ValueError:
-        raise Invalid(f"There is no {day} {_MONTHS[month - 1]} {year}.") from None
+        raise Invalid(Message("There is no {day} {month:month} {year}.", day=day, month=month, year=year)) from None

@@ -1,5 +1,6 @@
 """One field of a form: from its answers to a value, and from a value to answers."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from typing import Any, Final
@@ -9,61 +10,90 @@ from pydantic.fields import FieldInfo
 from .._questions import Invalid
 from .._uploads import Upload
 from ._annotations import item_type, unwrap
-from ._kinds import kind_of, with_widget
+from ._kinds import choice_of, kind_of, with_widget
+from ._languages import EXACT, Language
+from ._messages import too_many
+from ._numbers import check_alone
+from ._options import Options
+from ._speech import Message
 from ._text import MAX_LENGTH, clean, humanize, verbatim
 
 USE_DEFAULT: Final = object()
 _MAX_ITEMS = 1000
+_UNIVERSAL = re.compile(r"[-\d:T\s]*")
 _SUPPORTED = (
-    "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr or Upload, "
-    "alone, with `| None` or in a list. Ask for a nested model on a page of its own"
+    "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr, Upload or a model, "
+    "alone, with `| None` or in a list"
 )
 
 
-class Field:
-    """Raises `ValueError`, with the cause and the fix, for a declaration that no control can ask for."""
+class Declared:
+    """What a model says about one of its fields, whether that holds a plain value or more models."""
 
     def __init__(self, name: str, info: FieldInfo) -> None:
-        if name.startswith("_"):
-            raise ValueError("input names that start with an underscore are reserved. Rename it")
-        outer = unwrap(info.annotation, info.metadata)
-        item = item_type(outer.type)
-        inner = outer if item is None else unwrap(item)
-        kind = kind_of(name, inner.type, inner.limits, alone=item is None and not outer.nullable)
-        if kind is None or (item is not None and kind.widget == "password"):
-            shown = info.annotation.__name__ if isinstance(info.annotation, type) else info.annotation
-            raise ValueError(f"no control can hold its type, {shown}. {_SUPPORTED}")
-
         self.name = name
         self.info = info
         self.label = info.title or humanize(name)
-        self.extra: Mapping[str, Any] = {}
-        if isinstance(info.json_schema_extra, dict):
-            self.extra = info.json_schema_extra
-        self.kind = with_widget(kind, self.extra.get("widget", kind.widget), inner.type)
+        self.hint = info.description or ""
+        self.extra: Mapping[str, Any] = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
+        self.outer = unwrap(info.annotation, info.metadata)
+        item = item_type(self.outer.type)
+        self.inner = self.outer if item is None else unwrap(item)
         self.many = item is not None
-        self.nullable = outer.nullable
-        self.secret = self.kind.widget == "password"
+        self.nullable = self.outer.nullable
         self.has_default = not info.is_required()
+
+    def default(self) -> object:
+        """Worked out for each page, since a factory may give today's date. `USE_DEFAULT` if it cannot be known."""
+        if not self.has_default or self.info.default_factory_takes_validated_data:
+            return USE_DEFAULT
+        return self.info.get_default(call_default_factory=True)
+
+
+class Field(Declared):
+    """Raises `ValueError`, with the cause and the fix, for a declaration that no control can ask for."""
+
+    def __init__(self, name: str, info: FieldInfo, choices: Mapping[Any, str] | None = None) -> None:
+        super().__init__(name, info)
+        outer, inner = self.outer, self.inner
+        if choices is None:
+            kind = kind_of(name, inner.type, inner.limits, alone=not (self.many or self.nullable))
+        else:
+            kind = choice_of(Options(choices, choices.values()))
+        if kind is None or (self.many and kind.widget == "password"):
+            shown = info.annotation.__name__ if isinstance(info.annotation, type) else info.annotation
+            raise ValueError(f"no control can hold its type, {shown}. {_SUPPORTED}")
+
+        self.kind = with_widget(kind, self.extra.get("widget", kind.widget), inner.type if choices is None else None)
+        self.secret = self.kind.widget == "password"
         if self.many:
             self.required = not self.nullable and outer.limits.get("min_length", 0) > 0
         elif self.kind.widget == "checkbox":
             self.required = inner.type is not bool
         else:
             self.required = not (self.nullable or self.has_default)
+        if self.required and choices is not None and not choices:
+            raise ValueError("it is required, but choices= offers nothing for it. Tell the visitor so instead")
+        self.missing = Message("Choose at least one.") if self.many and self.kind.options else self.kind.missing
         self._max_length = max(MAX_LENGTH, inner.limits.get("max_length", 0))
         self._max_items = max(_MAX_ITEMS, outer.limits.get("max_length", 0))
 
-    def read(self, answers: Sequence[str | Upload] | None) -> object:
+    def read(self, answers: Sequence[str | Upload] | None, language: Language) -> object:
         """The value to validate, or `USE_DEFAULT`. `answers` is None if the input was not sent at all."""
         if answers and self.many:
-            if values := self._read_many(answers):
+            if values := self._read_many(answers, language):
                 return values
         elif answers and (answer := self._clean(answers[-1])):
-            return answer if isinstance(answer, Upload) else self.kind.read(answer)
+            return answer if isinstance(answer, Upload) else self.kind.read(answer, language)
 
+        if language is EXACT and answers is None and (self.has_default or not self.nullable):
+            if not self.has_default:
+                raise Invalid(self.missing)
+            return USE_DEFAULT
         if self.required:
-            raise Invalid("Choose at least one." if self.many and self.kind.options else self.kind.missing)
+            raise Invalid(self.missing)
+        if language is EXACT and answers and (self.many or (self.inner.type is str and not self.kind.options)):
+            return [] if self.many else ""
         # A browser sends nothing for an unticked box or for no file, so there absence is an answer.
         if self.many:
             return None if self.nullable else []
@@ -73,55 +103,68 @@ class Field:
             return None
         return USE_DEFAULT
 
-    def write(self, value: object) -> list[str | Upload]:
-        """The answers that `read` turns into `value`. A password has none."""
-        if value is None or self.secret:
+    def write(self, value: object, language: Language) -> list[str | Upload]:
+        """The answers that `read` turns into `value`."""
+        if value is None or value is USE_DEFAULT:
             return []
         several = self.many and isinstance(value, Iterable) and not isinstance(value, str)
         items = list(value) if several else [value]  # type: ignore[call-overload]
-        answers = [item if isinstance(item, Upload) else self.kind.write(item) for item in items]
-        return sorted(answers, key=str) if isinstance(value, AbstractSet) else answers
+        answers = [item if isinstance(item, Upload) else self.kind.write(item, language) for item in items]
+        return (sorted(answers, key=str) if isinstance(value, AbstractSet) else answers) or [""]
 
-    def default(self) -> list[str | Upload]:
-        """Worked out for each page, since a factory may give today's date."""
-        if not self.has_default or self.info.default_factory_takes_validated_data:
-            return []
-        return self.write(self.info.get_default(call_default_factory=True))
+    def texts(self, answers: Sequence[str | Upload]) -> list[str]:
+        """Those of the answers that count, as they were typed."""
+        texts = [answer for answer in answers if isinstance(answer, str)]
+        return texts if self.many else texts[-1:]
 
-    def _read_many(self, answers: Sequence[str | Upload]) -> list[object]:
-        too_many = Invalid(f"Give at most {self._max_items} items.")
+    def depends_on_language(self, answers: Sequence[str | Upload]) -> bool:
+        return self.kind.local and not all(map(_UNIVERSAL.fullmatch, self.texts(answers)))
+
+    def rewritten(self, answers: Sequence[str | Upload], old: Language, new: Language) -> Sequence[str | Upload]:
+        """What means in `new` what the answers meant in `old`. What meant nothing stays as it is."""
+        if old.tag == new.tag or not self.depends_on_language(answers):
+            return answers
+        try:
+            return self.write(self.read(answers, old), new)
+        except Invalid:
+            return answers
+
+    def _read_many(self, answers: Sequence[str | Upload], language: Language) -> list[object]:
         if len(answers) > self._max_items:
-            raise too_many
+            raise Invalid(too_many(self._max_items))
         self._limit(sum(len(answer) for answer in answers if isinstance(answer, str)))
         cleaned = [item for answer in answers if (item := self._clean(answer))]
         texts = [item for item in cleaned if isinstance(item, str)]
         if not texts:
             return list(cleaned)
         if self.kind.options:
-            return list(dict.fromkeys(map(self.kind.read, texts)))
+            chosen = {self.kind.options.find(text): text for text in texts}
+            return [self.kind.read(text, language) for text in chosen.values()]
 
-        lines = "\n".join(texts).split("\n")
+        lines = texts if language is EXACT else "\n".join(texts).split("\n")
         if len(lines) > self._max_items:
-            raise too_many
+            raise Invalid(too_many(self._max_items))
         values = []
         for number, line in enumerate(map(clean, lines), 1):
             try:
+                if line and self.kind.number:
+                    check_alone(line, language, whole=self.kind.type == "integer")
                 if line:
-                    values.append(self.kind.read(line))
+                    values.append(self.kind.read(line, language))
             except Invalid as invalid:
-                raise Invalid(f"Line {number}: {invalid.message}") from None
+                raise Invalid(Message("Line {number}: {problem}", number=number, problem=invalid.message)) from None
         return values
 
     def _clean(self, answer: str | Upload) -> str | Upload:
         if self.kind.widget == "file":
             if answer and isinstance(answer, str):
-                raise Invalid("Only the name of the file arrived. Choose the file again.")
+                raise Invalid(Message("Only the name of the file arrived. Choose the file again."))
             return answer
         if not isinstance(answer, str):
-            raise Invalid("This field does not take a file.")
+            raise Invalid(Message("This field does not take a file."))
         self._limit(len(answer))
         return verbatim(answer) if self.secret else clean(answer)
 
     def _limit(self, length: int) -> None:
         if length > self._max_length:
-            raise Invalid(f"This is too long, at {length:,} characters.")
+            raise Invalid(Message("This is too long, at {length:,} characters.", length=length))

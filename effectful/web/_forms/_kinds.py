@@ -12,37 +12,61 @@ from pydantic import AwareDatetime, PydanticUserError, SecretStr, TypeAdapter
 from .._questions import Invalid
 from .._uploads import Upload
 from . import _dates, _numbers
+from ._languages import Language
 from ._options import Options
+from ._speech import Message
 from ._text import words
+
+REQUIRED = Message("This field is required.")
+_UNTICKED = Message("Tick this box to continue.")
+
+
+def _as_text(value: object, language: Language) -> str:
+    return str(value.get_secret_value() if isinstance(value, SecretStr) else value)
 
 
 @dataclass(frozen=True, slots=True)
 class Kind:
     widget: str
-    read: Callable[[str], object] = str
-    write: Callable[[Any], str] = str
-    missing: str = "This field is required."
+    read: Callable[[str, Language], object] = _as_text
+    write: Callable[[Any, Language], str] = _as_text
+    missing: str = REQUIRED
     attributes: Mapping[str, str] = field(default_factory=dict)
     options: Options | None = None
+    type: str = "string"
+    format: str = ""
+    """These two are in the words of JSON Schema."""
 
     @property
     def moment(self) -> bool:
-        return self.read in (_dates.read_date, _dates.read_time, _dates.read_datetime)
+        return self.format in ("date", "time", "date-time")
+
+    @property
+    def number(self) -> bool:
+        return self.type in ("integer", "number")
+
+    @property
+    def local(self) -> bool:
+        """Whether the same text may mean another thing in another language."""
+        return self.number or self.moment
 
 
 TEXT = Kind("text")
 PASSWORD = Kind("password")
-FILE = Kind("file", missing="Choose a file.")
-_EMAIL = Kind("text", attributes={"inputmode": "email", "autocapitalize": "none", "spellcheck": "false"})
-_URL = Kind("text", attributes={"inputmode": "url", "autocapitalize": "none", "spellcheck": "false"})
-_DATE = Kind("date", _dates.read_date, _dates.write_date)
-_TIME = Kind("time", _dates.read_time, _dates.write_moment, attributes={"step": "any"})
-_DATETIME = Kind("datetime-local", _dates.read_datetime, _dates.write_moment, attributes={"step": "any"})
-_AMOUNT = Kind("text", _numbers.read_amount, _numbers.write_amount)
+FILE = Kind("file", missing=Message("Choose a file."), type="object")
+_LITERALLY = {"autocapitalize": "none", "spellcheck": "false"}
+_EMAIL = Kind("text", attributes={"inputmode": "email", **_LITERALLY}, format="email")
+_URL = Kind("text", attributes={"inputmode": "url", **_LITERALLY}, format="uri")
+_DATE = Kind("date", _dates.read_date, _dates.write_date, format="date")
+_TIME = Kind("time", _dates.read_time, _dates.write_moment, attributes={"step": "any"}, format="time")
+_DATETIME = Kind(
+    "datetime-local", _dates.read_datetime, _dates.write_moment, attributes={"step": "any"}, format="date-time"
+)
+_AMOUNT = Kind("text", _numbers.read_amount, _numbers.write_amount, type="number", format="decimal")
 _NUMBERS: dict[object, Kind] = {
-    int: Kind("text", _numbers.read_int),
-    float: Kind("text", _numbers.read_float),
-    Decimal: Kind("text", _numbers.read_decimal, _numbers.write_number),
+    int: Kind("text", _numbers.read_int, _numbers.write_number, type="integer"),
+    float: Kind("text", _numbers.read_float, _numbers.write_number, type="number"),
+    Decimal: Kind("text", _numbers.read_decimal, _numbers.write_number, type="number", format="decimal"),
 }
 _BY_TYPE: dict[object, Kind] = {
     SecretStr: PASSWORD,
@@ -50,7 +74,7 @@ _BY_TYPE: dict[object, Kind] = {
     date: _DATE,
     time: _TIME,
     datetime: _DATETIME,
-    AwareDatetime: Kind("text", _dates.read_datetime, _dates.write_moment),  # no picker has a time zone
+    AwareDatetime: replace(_DATETIME, widget="text", attributes={}),  # no picker has a time zone
 }
 _BY_FORMAT = {
     "date": _DATE,
@@ -69,14 +93,16 @@ def kind_of(name: str, type_: object, limits: Mapping[str, Any], *, alone: bool)
     if get_origin(type_) is Literal:
         items = get_args(type_)
         if alone and len(items) == 1 and items[0] is True:
-            return Kind("checkbox", _read_consent, _TICKS.write, "Tick this box to continue.", options=_TICKS)
-        return _choice(Options(items))
+            return Kind("checkbox", _read_consent, _TICKS.write, _UNTICKED, options=_TICKS)
+        return choice_of(Options(items))
     if not isinstance(type_, type):
         return None
     if type_ is bool:
-        return Kind("checkbox", _read_tick, _TICKS.write, options=_TICKS) if alone else _choice(_TICKS)
+        return Kind("checkbox", _read_tick, _TICKS.write, options=_TICKS) if alone else choice_of(_TICKS)
     if issubclass(type_, Enum):
-        return _choice(Options(type_))
+        if not len(type_):
+            raise ValueError("it has no options. Give the enum a member")
+        return choice_of(Options(type_))
     if type_ is str:
         return _text(words(name), limits)
     if type_ in _NUMBERS:
@@ -100,23 +126,21 @@ def with_widget(kind: Kind, widget: object, type_: object) -> Kind:
     return replace(kind, widget=str(widget), attributes={})
 
 
-def _choice(options: Options) -> Kind:
-    if not options.shown:
-        raise ValueError("it has no options. Give the enum a member")
-    widget = "radio" if len(options.shown) <= 6 else "select"
-    return Kind(widget, options.read, options.write, "Choose an option.", options=options)
+def choice_of(options: Options) -> Kind:
+    widget = "radio" if len(options.items) <= 6 else "select"
+    return Kind(widget, options.read, options.write, Message("Choose an option."), options=options)
 
 
-def _read_tick(text: str) -> object:
+def _read_tick(text: str, language: Language) -> object:
     try:
         return _TICKS.read(text)
     except Invalid:
-        raise Invalid("Tick this box or leave it empty.") from None
+        raise Invalid(Message("Tick this box or leave it empty.")) from None
 
 
-def _read_consent(text: str) -> object:
-    if not _read_tick(text):
-        raise Invalid("Tick this box to continue.")
+def _read_consent(text: str, language: Language) -> object:
+    if not _read_tick(text, language):
+        raise Invalid(_UNTICKED)
     return True
 
 

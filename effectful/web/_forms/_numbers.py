@@ -1,10 +1,12 @@
-"""Numbers in the notation of any country. What has two readings is refused, never guessed."""
+"""Numbers in the notation of any country. What the page's language leaves with two readings is refused."""
 
 import math
 import re
 from decimal import Decimal
 
 from .._questions import Invalid
+from ._languages import EXACT, Language
+from ._speech import Message
 from ._text import western
 
 _ARABIC_POINT = "\u066b"
@@ -15,58 +17,68 @@ _GROUPED = re.compile(
 )
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}([,.])\d{3}")
 _SCIENTIFIC = re.compile(r"[-+]?(\d+(?:\.\d+)?)[eE][-+]?\d+")
-_NOT_A_NUMBER = "Enter a number in digits, such as 12 or 12.5."
-_NOT_WHOLE = "Enter a whole number in digits, such as 12."
+_SEPARATOR = re.compile(r"(?<=\d)[ \t,;\u060c\u3001]+(?=[-+]?\d)")
+_NOT_A_NUMBER = Message("Enter a number in digits, such as 12 or {example}.", example=12.5)
+_NOT_WHOLE = Message("Enter a whole number in digits, such as 12.")
 
 
-def read_decimal(text: str) -> Decimal:
-    """A lone point is a decimal point, since that is how the page itself writes numbers."""
-    return _read(text, _NOT_A_NUMBER, thousandths=True)
+def read_decimal(text: str, language: Language) -> Decimal:
+    return _read(text, language, _NOT_A_NUMBER, thousandths=True)
 
 
-def read_amount(text: str) -> Decimal:
-    """For a field with under three decimal places, where `1.000` may well mean a thousand."""
-    return _read(text, _NOT_A_NUMBER, thousandths=False)
+def read_amount(text: str, language: Language) -> Decimal:
+    """For a field with under three decimal places, where `1.000` may well mean a thousand even in English."""
+    return _read(text, language, _NOT_A_NUMBER, thousandths=False)
 
 
-def read_int(text: str) -> int:
+def read_int(text: str, language: Language) -> int:
     if len(text) < 20 and text.isdecimal():
         return int(text)
-    number = _read(text, _NOT_WHOLE, thousandths=False)
+    number = _read(text, language, _NOT_WHOLE, thousandths=False)
     if number != int(number):
         raise Invalid(_NOT_WHOLE)
     return int(number)
 
 
-def read_float(text: str) -> float:
-    scientific = _SCIENTIFIC.fullmatch(western(text))
+def read_float(text: str, language: Language) -> float:
+    scientific = _SCIENTIFIC.fullmatch(western(text).replace(language.point, "."))
     if not scientific:
-        return float(read_decimal(text))
+        return float(read_decimal(text, language))
     number = float(scientific[0])
     if math.isinf(number):
-        raise Invalid("This number is too large.")
+        raise Invalid(Message("This number is too large."))
     if number == 0 and float(scientific[1]) != 0:
-        raise Invalid("This number is too close to zero.")
+        raise Invalid(Message("This number is too close to zero."))
     return number
 
 
-def write_number(number: object) -> str:
-    return f"{number:f}" if isinstance(number, Decimal) else str(number)
+def check_alone(line: str, language: Language, *, whole: bool) -> None:
+    """In a list, `100,200,300` is likelier to be three numbers than one."""
+    separators = _SEPARATOR.findall(western(line))
+    if separators and (whole or separators != [language.point]):
+        raise Invalid(Message("Put one number on each line, with no commas or spaces between the thousands."))
 
 
-def write_amount(number: object) -> str:
+def write_number(number: object, language: Language) -> str:
+    text = f"{number:f}" if isinstance(number, Decimal) else str(number)
+    return text.replace(".", language.point)
+
+
+def write_amount(number: object, language: Language) -> str:
     """Never with a third decimal that is zero, which `read_amount` would ask about."""
-    return re.sub(r"(\.\d\d)0$", r"\1", write_number(number))
+    return re.sub(r"([.,]\d\d)0$", r"\1", write_number(number, language))
 
 
-def _read(text: str, otherwise: str, *, thousandths: bool) -> Decimal:
+def _read(text: str, language: Language, otherwise: str, *, thousandths: bool) -> Decimal:
     text = western(text)
     sign = "-" if text.startswith("-") else ""
     digits = text[1:].lstrip() if text.startswith(("-", "+")) else text
 
-    doubt = _THOUSANDS_OR_DECIMALS.fullmatch(digits)
-    if doubt and not (thousandths and doubt[1] == "."):
-        raise Invalid(_ambiguous(sign + digits, doubt[1], thousandths))
+    if doubt := _THOUSANDS_OR_DECIMALS.fullmatch(digits):
+        if doubt[1] == language.group:
+            digits = digits.replace(doubt[1], "")
+        elif doubt[1] != language.point or not (thousandths or language is EXACT):
+            raise Invalid(_ambiguous(sign + digits, doubt[1], language.point, thousandths))
 
     whole, fraction = digits, ""
     last = max(digits.rfind(mark) for mark in (".", ",", _ARABIC_POINT))
@@ -79,9 +91,11 @@ def _read(text: str, otherwise: str, *, thousandths: bool) -> Decimal:
     return Decimal(f"{sign}{whole}.{fraction}")
 
 
-def _ambiguous(text: str, mark: str, thousandths: bool) -> str:
-    readings = [text.replace(mark, "")]
+def _ambiguous(text: str, mark: str, point: str, thousandths: bool) -> str:
+    advice: str = text.replace(mark, "")
     if thousandths or text.endswith("0"):
-        readings.append(text.replace(mark, ".").rstrip("0").rstrip("."))
-    name = "comma" if mark == "," else "point"
-    return f"{text} is ambiguous: the {name} could mark thousands or decimals. Write {' or '.join(readings)}."
+        advice = Message("{one} or {other}", one=advice, other=text.replace(mark, point).rstrip("0").rstrip(point))
+    facts = {"text": text, "advice": advice}
+    if mark == ",":
+        return Message("{text} is ambiguous: the comma could mark thousands or decimals. Write {advice}.", **facts)
+    return Message("{text} is ambiguous: the point could mark thousands or decimals. Write {advice}.", **facts)

@@ -1,13 +1,15 @@
-"""A fixed set of values to pick from: what each is called on the page, and which one an answer means."""
+"""A set of values to pick from: what each is called on the page, and which one an answer means."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._questions import Invalid
+from ._speech import Message
 from ._text import clean, fold, humanize
 
+NOT_OFFERED = Message("Choose one of the options shown.")
 _CODE = re.compile(r"[a-z][a-z0-9_]*")
 _SYNONYMS = {True: ("true", "on", "1"), False: ("false", "off", "0")}
 
@@ -26,9 +28,9 @@ def label_of(item: object) -> str:
         prose = isinstance(item.value, str) and item.value.strip() and not _CODE.fullmatch(item.value)
         return str(item.value) if prose else humanize(item.name)
     if isinstance(item, bool):
-        return "Yes" if item else "No"
+        return str(Message("Yes") if item else Message("No"))
     text = str(item)
-    return text.replace("_", " ").capitalize() if _CODE.fullmatch(text) else text.strip() or "None"
+    return text.replace("_", " ").capitalize() if _CODE.fullmatch(text) else text.strip() or str(Message("None"))
 
 
 def spellings(item: object) -> Sequence[str]:
@@ -40,42 +42,75 @@ def spellings(item: object) -> Sequence[str]:
     return (str(item),)
 
 
+def in_json(item: object) -> str | int:
+    plain = item.value if isinstance(item, Enum) else item
+    return plain if isinstance(plain, str | int) else spellings(item)[0]
+
+
+def same_in_json(one: object, other: object) -> bool:
+    return one == other and isinstance(one, bool) == isinstance(other, bool)
+
+
+def offered(mapping: object, where: str) -> dict[Any, str]:
+    """A copy of the app's `{value: label}` that holds no more than is shown, and so can be stored."""
+    if not isinstance(mapping, Mapping):
+        raise TypeError(f"{where} takes a mapping from each value to its label, not {type(mapping).__name__}.")
+    for value, label in mapping.items():
+        if not isinstance(value, str) and " at 0x" in str(value):
+            raise TypeError(f"{where} cannot write the value {value!r} on a page. Offer its id instead.")
+        if label is None or not str(label).strip():
+            raise ValueError(f"{where} has no label for {value!r}.")
+    return {value: label if isinstance(label, str) else str(label) for value, label in mapping.items()}
+
+
 class Options:
-    """Reads an answer by value, label or name, in any letter case unless that makes two options alike."""
+    """Reads an answer by value, label or name, in any letter case unless that makes two options alike.
 
-    def __init__(self, items: Iterable[object]) -> None:
-        self._items: dict[str, object] = {}
+    Items that come with `labels` are data. Their labels may repeat or look like other values, so only a value counts.
+    """
+
+    def __init__(self, items: Iterable[object], labels: Iterable[str] | None = None) -> None:
+        self.items: dict[str, object] = {}
         for item in items:
-            value = clean(spellings(item)[0]) or "-"  # an empty value would mean "no answer"
-            if value in self._items:
-                raise ValueError(f"the options {self._items[value]!r} and {item!r} are written alike")
-            self._items[value] = item
-        self.shown = tuple(Option(value, label_of(item)) for value, item in self._items.items())
-        others = {value: (label_of(item), *spellings(item)) for value, item in self._items.items()}
-        self._folded = _unambiguous(others) | _unambiguous({value: (value,) for value in self._items})
+            value = _as_sent(spellings(item)[0])
+            if value in self.items:
+                raise ValueError(f"the options {self.items[value]!r} and {item!r} are written alike")
+            self.items[value] = item
+        self._folded: dict[str, str] = {}
+        if labels is None:
+            labels = map(label_of, self.items.values())
+            others = {value: (label_of(item), *spellings(item)) for value, item in self.items.items()}
+            self._folded = _unambiguous(others) | _unambiguous({value: (value,) for value in self.items})
+        self.labels = dict(zip(self.items, labels, strict=True))
+        self._longest = 2 * max(map(len, self._folded), default=0) + 10
 
-    def read(self, text: str) -> object:
-        value = self._find(text)
+    def read(self, text: str, language: object = None) -> object:
+        value = self.find(text)
         if value is None:
-            raise Invalid("Choose one of the options shown.")
-        return self._items[value]
+            raise Invalid(NOT_OFFERED)
+        return self.items[value]
 
-    def write(self, given: object) -> str:
+    def write(self, given: object, language: object = None) -> str:
         """Also takes a member's value for the member, as a model with `use_enum_values` holds it."""
-        for value, item in self._items.items():
+        for value, item in self.items.items():
             if item == given or (isinstance(item, Enum) and item.value == given):
                 return value
         return str(given)
 
     def marked(self, answers: Iterable[str]) -> list[Option]:
         """The options, with those that `answers` mean selected."""
-        chosen = {self._find(answer) for answer in answers}
-        return [Option(value, label, value in chosen) for value, label, _ in self.shown]
+        chosen = {self.find(answer) for answer in answers}
+        return [Option(value, label, value in chosen) for value, label in self.labels.items()]
 
-    def _find(self, text: str) -> str | None:
-        if text in self._items:
+    def find(self, text: str) -> str | None:
+        if text in self.items:
             return text
-        return self._folded.get(fold(text)) if len(text) <= 1000 else None
+        return self._folded.get(fold(text)) if len(text) <= self._longest else None
+
+
+def _as_sent(text: str) -> str:
+    """A browser rewrites line breaks, and an empty value would mean "no answer"."""
+    return clean(text).replace("\n", " ") or "-"
 
 
 def _unambiguous(spelled: Mapping[str, Iterable[str]]) -> dict[str, str]:

@@ -1,0 +1,46 @@
+"""The arguments that several kinds of page share, checked and put into the form in which they are stored."""
+
+from collections.abc import Iterable, Mapping
+
+from ._asked import RESERVED
+from ._models import Choices
+from ._options import offered
+
+
+def checked_buttons(buttons: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(buttons, str | Mapping) or not isinstance(buttons, Iterable):
+        raise TypeError(f'buttons= takes a list of labels, as in buttons=["Cancel"], not {buttons!r}.')
+    labels = tuple(buttons)
+    for label in labels:
+        if not isinstance(label, str):
+            raise TypeError(f"buttons= takes strings, not {label!r}.")
+        if not label.strip() or any(character < " " for character in label):  # a browser would not send it back as is
+            raise ValueError(f"buttons= has {label!r}. Give every button a label of one line.")
+        if labels.count(label) > 1:
+            raise ValueError(f"buttons= has {label!r} twice.")
+    return labels
+
+
+def checked_progress(progress: object) -> tuple[int, int] | None:
+    match progress:
+        case None:
+            return None
+        case (int(step), int(steps)) if 1 <= step <= steps:
+            return step, steps
+    raise ValueError(f"progress= takes this step's number and the number of steps, as in (2, 5), not {progress!r}.")
+
+
+def checked_choices(choices: object) -> Choices | None:
+    if choices is None:
+        return None
+    if not isinstance(choices, Mapping):
+        raise TypeError(f"choices= takes {{field: {{value: label}}}}, not {type(choices).__name__}.")
+    return {name: offered(options, f"choices[{name!r}]") for name, options in choices.items()} or None
+
+
+def checked_context(context: Mapping[str, object] | None) -> dict[str, object] | None:
+    if not context:
+        return None
+    if taken := RESERVED.intersection(context):
+        raise ValueError(f"context= has the key {min(taken)!r}, which the page itself sets. Rename it.")
+    return dict(context)

@@ -1,0 +1,113 @@
+"""From a sheet of answers to an instance of the model, or to every error that can be known by now."""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from .._questions import Invalid
+from ._fields import USE_DEFAULT
+from ._kinds import REQUIRED
+from ._languages import EXACT, Language
+from ._messages import plain_words, too_many
+from ._models import Model
+from ._sheets import Entry, Section, Sheet, walk
+from ._speech import Message
+
+_MUCH_TEXT = 4000  # characters, which take a few milliseconds at worst
+_adapter: Callable[[type], TypeAdapter[Any]] = lru_cache(maxsize=1024)(TypeAdapter)
+
+
+async def read(model: Model, sheet: Sheet, refused: Mapping[str, str]) -> Any:
+    """`refused` holds what was found wrong with the answers before they became text."""
+    errors: dict[str, str] = {}
+    answers = (answer for entry in walk(sheet.entries) if isinstance(entry, Entry) for answer in entry.answers or ())
+    if sum(len(answer) for answer in answers if isinstance(answer, str)) > _MUCH_TEXT:
+        data = await asyncio.to_thread(
+            _data, model, sheet.entries, sheet.language, errors
+        )  # runs none of the app's code
+    else:
+        data = _data(model, sheet.entries, sheet.language, errors)
+    errors |= refused
+
+    try:
+        instance = _adapter(model.type).validator.validate_python(data, strict=False, by_alias=False, by_name=True)
+    except ValidationError as error:
+        found = _in_words(error, model, sheet, errors)
+    except Invalid as invalid:
+        found = invalid
+    except KeyError as error:  # a validator looked for a field that could not be read
+        if not any(error.args == (step,) for name in errors for step in name.split(".")):
+            raise
+        found = Invalid()
+    else:
+        if not errors:
+            return instance
+        found = Invalid()
+    # With a field unread, a verdict on the whole would be about values that nobody gave.
+    raise Invalid(None if errors else found.message, **(found.fields | errors))
+
+
+def _data(model: Model, entries: Sequence[Entry | Section], language: Language, errors: dict[str, str]) -> object:
+    data = {}
+    for entry in entries:
+        try:
+            if isinstance(entry, Entry):
+                value = entry.part.read(entry.answers, language)
+            else:
+                value = _rows(entry, language, errors)
+        except Invalid as invalid:
+            errors[entry.name] = invalid.message or ""
+        else:
+            if value is not USE_DEFAULT:
+                data[model.keys[entry.part.name]] = value
+    return data
+
+
+def _rows(section: Section, language: Language, errors: dict[str, str]) -> object:
+    part = section.part
+    if section.cut:
+        raise Invalid(too_many(min(len(section.rows), part.most or len(section.rows))))
+    if language is EXACT and not section.given:
+        if part.has_default:
+            return USE_DEFAULT
+        if part.many and not part.nullable:
+            raise Invalid(REQUIRED)
+    rows = [_data(part.model, row.entries, language, errors) for row in section.rows]
+    if not rows and part.nullable:
+        return None
+    return rows if part.many else rows[0]
+
+
+def _in_words(error: ValidationError, model: Model, sheet: Sheet, unread: Mapping[str, str]) -> Invalid:
+    general: list[str] = []
+    errors: dict[str, str] = {}
+    spoilt = {name[:end] for name in unread for end, character in enumerate(name) if character == "."}
+    for detail in error.errors(include_url=False, include_input=False):
+        name, entry, rest = _locate(detail["loc"], model, sheet.entries)
+        message = plain_words(detail, entry.part.kind if entry else None)
+        if entry and rest and isinstance(rest[0], int):
+            problem = message if isinstance(message, Message) else Message(message)
+            message = Message("Item {number}: {problem}", number=rest[0] + 1, problem=problem)
+        if not name:
+            general.append(message)
+        elif name not in spoilt:
+            errors.setdefault(name, message)
+    return Invalid(general[0] if len(general) == 1 else " ".join(general) or None, **errors)
+
+
+def _locate(
+    path: Sequence[int | str], model: Model, entries: Sequence[Entry | Section], name: str = ""
+) -> tuple[str, Entry | None, Sequence[int | str]]:
+    """The name of the input, row or section that pydantic means, the input if it is one, and the rest of the path."""
+    entry = next((entry for entry in entries if path and model.keys[entry.part.name] == path[0]), None)
+    if entry is None:
+        return name, None, path
+    if isinstance(entry, Entry):
+        return entry.name, entry, path[1:]
+    index, *rest = (path[1:] or [""]) if entry.part.many else (0, *path[1:])
+    if not isinstance(index, int) or index >= len(entry.rows):
+        return entry.name, None, ()
+    return _locate(rest, entry.part.model, entry.rows[index].entries, entry.rows[index].name)

@@ -1,0 +1,172 @@
+"""Some answers laid over a model: which inputs there are, given the rows that were added, and what each holds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._questions import Answers
+from .._uploads import Upload
+from ._fields import USE_DEFAULT, Field
+from ._languages import EXACT, Language, language_named
+from ._models import Model, Nested, Written
+from ._speech import Message, current_speech
+
+LANGUAGE = "_language"
+"""Among some answers, the language that they are written in. Without it, it is that of the page."""
+
+ADD, REMOVE = "_add", "_remove"
+"""Buttons, whose value is the name of a list or of a row."""
+
+_MAX_INPUTS = 500  # in all the rows of a form
+
+
+@dataclass(slots=True)
+class Entry:
+    name: str
+    part: Field
+    answers: Sequence[str | Upload] | None
+
+
+@dataclass(slots=True)
+class Row:
+    name: str
+    label: str
+    entries: "list[Entry | Section]"
+
+
+@dataclass(slots=True)
+class Section:
+    name: str
+    part: Nested
+    rows: list[Row]
+    given: bool
+    """Whether the answers speak of it at all."""
+    cut: bool
+    """Whether they have more rows than a form can hold."""
+
+
+class Sheet:
+    """With `defaults`, an input that the answers do not speak of gets its default."""
+
+    def __init__(self, model: Model, answers: Answers, *, defaults: bool = False, language: Language | None = None):
+        self.language = language or language_of_answers(answers)
+        self.room = _MAX_INPUTS
+        self._model = model
+        self._answers = answers
+        self.entries = self._lay_out(model, "", answers, defaults)
+
+    @classmethod
+    def to_show(cls, model: Model, answers: Answers | None, initial: Answers | None = None) -> "Sheet":
+        language = EXACT if answers is None else language_of_answers(answers)
+        return cls(
+            model, (initial or {}) if answers is None else answers, defaults=language is EXACT, language=language
+        )
+
+    def kept(self) -> Written:
+        """The answers without passwords and unknown names, and with their language if it matters."""
+        written = _written(self.entries)
+        if self.language is EXACT or any(
+            isinstance(entry, Entry) and entry.answers and entry.part.depends_on_language(entry.answers)
+            for entry in walk(self.entries)
+        ):
+            written[LANGUAGE] = [self.language.tag]
+        return written
+
+    def edited(self) -> Written:
+        """The answers after a press on Add or Remove. A button that the page did not have changes nothing."""
+        added, removed = (self._answers.get(button) or [""] for button in (ADD, REMOVE))
+        for section in [entry for entry in walk(self.entries) if isinstance(entry, Section) and entry.part.has_rows]:
+            section.rows = [row for row in section.rows if row.name != removed[-1]]
+            if section.name == added[-1] and self.can_add(section):
+                section.rows.append(Row("", "", self._lay_out(section.part.model, "", {}, defaults=True)))
+                section.given = True
+        return self.kept()
+
+    def can_add(self, section: Section) -> bool:
+        part = section.part
+        return part.has_rows and self.room >= part.size and (part.most is None or len(section.rows) < part.most)
+
+    def _lay_out(self, model: Model, prefix: str, answers: Answers, defaults: bool) -> "list[Entry | Section]":
+        entries: list[Entry | Section] = []
+        for name, part in model.parts.items():
+            name = prefix + name
+            if isinstance(part, Nested):
+                entries.append(self._section(name, part, answers, defaults))
+                continue
+            given = answers.get(name)
+            if given is None and defaults and part.has_default and not part.secret:
+                default = part.default()
+                given = None if default is USE_DEFAULT else part.write(default, self.language)
+            entries.append(Entry(name, part, given))
+        return entries
+
+    def _section(self, name: str, part: Nested, answers: Answers, defaults: bool) -> Section:
+        named = self._rows_named.get(name) if answers is self._answers else None
+        given = name in answers or named is not None
+        if defaults and not given and (default := part.default()) is not USE_DEFAULT:
+            answers, given = part.write(default, name, self.language), True
+        if not part.has_rows:
+            count = 1
+        elif given or not defaults:
+            stated = _number((answers.get(name) or [""])[-1]) or 0
+            count = max(stated, named or 0) if part.many else int(stated > 0 or named is not None)
+        else:
+            count = max(part.fewest, int(not part.nullable))
+
+        rows: list[Row] = []
+        while len(rows) < count and (self.room >= part.size or not part.has_rows):
+            self.room -= part.size * part.has_rows
+            row, label = part.row(name, len(rows)), part.label
+            if part.many:
+                label = Message("{label} {number}", label=Message(part.model.title), number=len(rows) + 1)
+            rows.append(Row(row, label, self._lay_out(part.model, f"{row}.", answers, defaults)))
+        return Section(name, part, rows, given, len(rows) < count)
+
+    @cached_property
+    def _rows_named(self) -> dict[str, int]:
+        """For each path that some name goes through, how many rows the names imply."""
+        found: dict[str, int] = {}
+        for name in self._answers:
+            model, path, steps = self._model, "", name.split(".", 20)
+            while len(steps) > 1 and isinstance(part := model.parts.get(steps[0]), Nested):
+                path += steps.pop(0)
+                index = _number(steps.pop(0)) if part.many else 0
+                if index is None:
+                    break
+                found[path] = max(found.get(path, 0), index + 1)
+                model, path = part.model, f"{part.row(path, index)}."
+        return found
+
+
+def language_of_answers(answers: Answers) -> Language:
+    named = answers.get(LANGUAGE)
+    return language_named(named[-1]) if named else current_speech().language
+
+
+def walk(entries: "Sequence[Entry | Section]") -> "Iterator[Entry | Section]":
+    for entry in entries:
+        yield entry
+        if isinstance(entry, Section):
+            for row in entry.rows:
+                yield from walk(row.entries)
+
+
+def _written(entries: "Sequence[Entry | Section]", prefix: str = "") -> Written:
+    """Rows are numbered afresh."""
+    written: Written = {}
+    for entry in entries:
+        name = prefix + entry.part.name
+        if isinstance(entry, Entry):
+            if entry.answers is not None and not entry.part.secret:
+                takes = Upload if entry.part.kind.widget == "file" else str
+                written[name] = [answer for answer in entry.answers if isinstance(answer, takes) or answer == ""]
+        elif entry.given or entry.rows:
+            if entry.given:
+                written[name] = [str(len(entry.rows))]
+            for index, row in enumerate(entry.rows):
+                written |= _written(row.entries, f"{entry.part.row(name, index)}.")
+    return written
+
+
+def _number(text: object) -> int | None:
+    return int(text) if isinstance(text, str) and len(text) < 10 and text.isascii() and text.isdecimal() else None

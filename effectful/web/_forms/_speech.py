@@ -1,0 +1,99 @@
+"""Wording that is put into the page's language only when it is shown."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from datetime import date, datetime, time
+from decimal import Decimal
+from string import Formatter
+from typing import Any, Self
+
+from babel.dates import format_date
+from babel.numbers import format_decimal
+
+from ._languages import UNSTATED, Language
+
+
+class _Message(str):
+    """Its own English text, which remembers the msgid and the facts that it was made from.
+
+    `plural` is the msgid for a `count` other than one. A fact that is itself a message is translated too.
+    Stored refusals name this class, as an attribute of `effectful.web`.
+    """
+
+    msgid: str
+    plural: str | None
+    facts: dict[str, Any]
+
+    def __new__(cls, msgid: str, plural: str | None = None, /, **facts: object) -> Self:
+        english = plural if plural and facts["count"] != 1 else msgid
+        self = super().__new__(cls, _ENGLISH.vformat(english, (), facts) if facts else english)
+        self.msgid, self.plural, self.facts = msgid, plural, facts
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str | None], dict[str, Any]]:
+        return (self.msgid, self.plural), self.facts
+
+    def __getstate__(self) -> None:
+        return None
+
+
+Message = _Message
+
+
+class Speech(Formatter):
+    """Says things in one language. The app's `translate` is asked first, and then the packaged catalogue."""
+
+    def __init__(self, language: Language = UNSTATED, translate: Callable[[str], str] | None = None) -> None:
+        self.language = language
+        self._translate = translate
+
+    def say(self, text: Any) -> Any:
+        """Takes whatever a template may pass, such as None, markup or a lazy string, and keeps what it cannot say."""
+        if not text or (self._translate is None and not self.language.known):
+            return text
+        if self._translate and (own := self._translate(text)) != text:
+            return own
+        if isinstance(text, Message) and text.facts:
+            return self._fill(text)
+        return self.language.catalogue.gettext(text) if type(text) in (str, Message) else text
+
+    def _fill(self, message: Message) -> str:
+        msgid, plural, facts = message.msgid, message.plural, message.facts
+        english = plural if plural and facts["count"] != 1 else msgid
+        if self._translate and (own := self._translate(english)) != english:
+            try:
+                return self.vformat(own, (), facts)
+            except (LookupError, ValueError, AttributeError) as error:
+                raise ValueError(f"translate= turned {english!r} into {own!r}. Keep the parts in braces.") from error
+        catalogue = self.language.catalogue
+        pattern = catalogue.ngettext(msgid, plural, facts["count"]) if plural else catalogue.gettext(msgid)
+        return self.vformat(pattern, (), facts)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        """A number is written as it may be typed. `,` groups its digits, and `long` and `month` give a month's name."""
+        language = self.language
+        if isinstance(value, Message):
+            return str(self.say(value))
+        if format_spec == "month":
+            return str(language.locale.months["format"]["wide"][value])
+        if format_spec == ",":
+            return format_decimal(value, locale=language.locale)
+        if isinstance(value, float | Decimal):
+            return str(value).removesuffix(".0" if isinstance(value, float) else "").replace(".", language.point)
+        if isinstance(value, datetime):
+            return f"{self.format_field(value.date(), format_spec)} {self.format_field(value.timetz(), '')}"
+        if isinstance(value, time):
+            return value.isoformat(timespec="auto" if value.second or value.microsecond else "minutes")
+        if isinstance(value, date) and (language.known or format_spec == "long"):
+            return format_date(value, "long", locale=language.locale)
+        return str(value)
+
+
+_ENGLISH = Speech()
+
+speaker: ContextVar[Callable[[], Speech]] = ContextVar("effectful.web.speaker", default=lambda: _ENGLISH)
+"""Asked each time, since a flow may bind its language in the middle of a step."""
+
+
+def current_speech() -> Speech:
+    return speaker.get()()
