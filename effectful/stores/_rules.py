@@ -6,7 +6,7 @@ from ._protocol import Claim
 
 
 def minute(time: float) -> int:
-    """Runs are indexed by the minute in which they expire, so that steps in a row leave the index alone."""
+    """The number of the minute, by which runs are grouped for expiry."""
     return int(time // 60)
 
 

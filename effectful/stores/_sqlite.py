@@ -1,20 +1,24 @@
 """The default store: one SQLite file, shared by the workers of one machine.
 
-A step's cost is mostly the pages that it dirties. So claims live in the run's own row, the expiry index
-changes at most once a minute for a run, and records are appended to a table of their own.
+A step's cost is mostly the pages that it dirties. So claims live in the run's own row, and records are appended
+to a table of their own. Release 0.1 finds expired runs by `due`, so that is kept at or before the minute of expiry.
 """
 
+import asyncio
 import functools
 import json
+import math
 import os
 import time
 from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any
 
+from . import _sqlite_space as space
 from ._common import BATCH, TIMEOUT, check_schema, checked_timeout
-from ._protocol import Claim, Snapshot
+from ._protocol import Claim, Snapshot, StoreUnavailable
 from ._rules import RunState, minute
 from ._sqlite_file import SQLiteFile, TooLarge
 
@@ -31,10 +35,13 @@ _SCHEMA = (
         run TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, UNIQUE (run, key)
     )""",
 )
+_EXPIRY_INDEX = "CREATE INDEX IF NOT EXISTS effectful_runs_expires ON effectful_runs (expires)"
 
 # The most that one operation handles on the event loop.
 _QUICK_BYTES = 128 << 10
 _QUICK_KEYS = 16
+
+_SHRINKS = 16  # The most for each portion that is deleted: enough to gain on a backlog.
 
 _RECORD = "FROM effectful_records WHERE run = ? AND key = ?"
 _PUT = """INSERT INTO effectful_records VALUES (?, ?, ?)
@@ -42,12 +49,19 @@ _PUT = """INSERT INTO effectful_records VALUES (?, ?, ?)
 _PUT_OVER_SMALL = f"{_PUT} WHERE length(value) <= {_QUICK_BYTES}"
 _CLAIM_ALONE = "UPDATE effectful_runs SET claims = ? WHERE id = ? AND version = ? AND claims IS NULL AND expires > ?"
 _END_ALONE = """UPDATE effectful_runs SET version = version + 1, expires = ?, claims = NULL
-    WHERE id = ? AND version = ? AND expires > ? AND instr(claims, ?) = 1"""
+    WHERE id = ? AND version = ? AND expires > ? AND due <= ? AND instr(claims, ?) = 1"""
+_SCAN = f"SELECT expires, id, version FROM effectful_runs WHERE {{}} LIMIT {BATCH}"
+_SCAN_EXPIRED = _SCAN.format("(expires, id) > (?, ?) AND expires <= ? ORDER BY expires, id")
+_SCAN_LIVE = _SCAN.format("id > ? AND +expires > ? ORDER BY id")  # By id, because their expiry moves.
 
 _quoted = json.encoder.encode_basestring_ascii
 
 _Rule = Callable[[RunState, float], bool]
 _Records = Mapping[str, bytes | None]
+
+
+class _StubInTheWay(Exception):
+    """The id of a new run is that of one which is still being deleted."""
 
 
 class SQLiteStore:
@@ -75,9 +89,13 @@ class SQLiteStore:
     ) -> bool:
         small = len(records) <= _QUICK_KEYS and sum(map(len, filter(None, records.values()))) <= _QUICK_BYTES
         operation = _write_durably if durable else _write
-        return await self._file.run(
-            operation, run, version, records, keep, claim, release, writes=True, quick=small and not durable
-        )
+        while True:
+            try:
+                return await self._file.run(
+                    operation, run, version, records, keep, claim, release, writes=True, quick=small and not durable
+                )
+            except _StubInTheWay:
+                await self._portion(space.clear, run)
 
     async def claim(self, claim: Claim, version: int, seconds: float, *, expired: bool = False) -> bool:
         return await self._file.run(_claim, claim, version, seconds, expired, writes=True)
@@ -89,20 +107,42 @@ class SQLiteStore:
         return await self._file.run(_change, claim.run, rule, writes=True)
 
     async def delete(self, run: str) -> None:
-        await self._file.run(_delete, run, writes=True, quick=False)
+        if await self._file.run(space.delete, run, writes=True, quick=False):
+            await self._tidy(run)
 
     async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
-        after = (-(2**63), "")
+        after, quick = (-math.inf, ""), expired  # Workers ask often, and usually nothing has expired.
         while True:
-            rows = await self._file.run(_scan, expired, after, writes=False, quick=False)
-            for _, run in rows:
-                yield run
+            rows = await self._file.run(_scan, expired, after, writes=False, quick=quick)
+            for _, run, version in rows:
+                if version:
+                    yield run
+                elif expired:
+                    await self._tidy(run)
             if len(rows) < BATCH:
                 return
-            after = rows[-1]
+            after, quick = rows[-1][:2], False
 
     async def aclose(self) -> None:
         await self._file.aclose()
+
+    async def _tidy(self, run: str) -> None:
+        """Shrinking keeps pace with deleting, because it gets slower as free pages pile up."""
+        with suppress(StoreUnavailable):  # The run is gone. A later scan or deletion does the rest.
+            left = True
+            while left:
+                left = await self._portion(space.clear, run)
+                for _ in range(_SHRINKS):
+                    if not await self._portion(space.shrink):
+                        break
+                await self._file.truncate()
+
+    async def _portion(self, operation: Callable[..., bool], *args: object) -> bool:
+        """Whether there is more to do. If so, other writers first get the lock for as long as this had it."""
+        started = time.monotonic()
+        if more := await self._file.run(operation, *args, writes=True, quick=False):
+            await asyncio.sleep(min(time.monotonic() - started, 0.02))
+        return more
 
 
 def _prepare(db: Connection) -> None:
@@ -114,6 +154,7 @@ def _prepare(db: Connection) -> None:
                 db.execute(statement)
         db.execute("COMMIT")
     check_schema(db.execute("SELECT max(version) FROM effectful_schema").fetchone()[0], _VERSION)
+    db.execute(_EXPIRY_INDEX)
 
 
 @functools.cache
@@ -132,7 +173,7 @@ def _read(db: Connection, quick: bool, run: str, keys: Sequence[str]) -> Snapsho
     else:
         db.execute("BEGIN")
         row = db.execute(_select(0), (run,)).fetchone()
-    if row is None:
+    if row is None or not row[0]:
         return Snapshot(0, False, [None] * len(keys))
     version, expires, *values = row
     if not quick:
@@ -151,7 +192,7 @@ def _claim(db: Connection, quick: bool, claim: Claim, version: int, seconds: flo
     """Usually the run has no other claim and will outlast this one, and then one statement does it."""
     lapses = time.time() + seconds
     claims = f"{_alone(claim)}{lapses!r}]}}"
-    if not expired and db.execute(_CLAIM_ALONE, (claims, claim.run, version, lapses)).rowcount:
+    if version and not expired and db.execute(_CLAIM_ALONE, (claims, claim.run, version, lapses)).rowcount:
         return True
     return _change(db, quick, claim.run, lambda state, now: state.claim(now, claim, version, seconds, expired))
 
@@ -165,10 +206,12 @@ def _change(db: Connection, quick: bool, run: str, rule: _Rule) -> bool:
 
 def _follow(db: Connection, run: str, rule: _Rule) -> bool:
     execute = db.execute
-    row = execute("SELECT version, expires, claims FROM effectful_runs WHERE id = ?", (run,)).fetchone()
+    row = execute("SELECT version, expires, claims, due FROM effectful_runs WHERE id = ?", (run,)).fetchone()
     state = RunState(row[0], row[1], json.loads(row[2]) if row[2] else {}) if row else RunState()
     if not rule(state, time.time()):
         return False
+    if row and not row[0]:
+        raise _StubInTheWay
     due = minute(state.expires)
     values = (state.version, state.expires, json.dumps(state.claims) if state.claims else None, run)
     if row is None:
@@ -178,7 +221,7 @@ def _follow(db: Connection, run: str, rule: _Rule) -> bool:
         )
     else:
         execute("UPDATE effectful_runs SET version = ?, expires = ?, claims = ? WHERE id = ?", values)
-        if due != minute(row[1]):
+        if due < row[3]:
             execute("UPDATE effectful_runs SET due = ? WHERE id = ?", (due, run))
     return True
 
@@ -197,9 +240,12 @@ def _write(
     execute = db.execute
     execute("BEGIN IMMEDIATE")
     now = time.time()
-    if release and claim and execute(_END_ALONE, (now + keep, run, version, now, _alone(claim))).rowcount:
-        execute("UPDATE effectful_runs SET due = ? WHERE id = ? AND due != ?", (due := minute(now + keep), run, due))
-    elif not _follow(db, run, lambda state, now: state.write(now, version, keep, claim, release)):
+    ended = (
+        release
+        and claim
+        and execute(_END_ALONE, (now + keep, run, version, now, minute(now + keep), _alone(claim))).rowcount
+    )
+    if not ended and not _follow(db, run, lambda state, now: state.write(now, version, keep, claim, release)):
         return False
     rows = []
     for key, value in records.items():  # Dropping a large record takes as long as reading it.
@@ -224,18 +270,7 @@ def _write_durably(db: Connection, *arguments: Any) -> bool:
         db.execute("PRAGMA synchronous = NORMAL")
 
 
-def _delete(db: Connection, quick: bool, run: str) -> None:
-    db.execute("BEGIN IMMEDIATE")
-    db.execute("DELETE FROM effectful_records WHERE run = ?", (run,))
-    db.execute("DELETE FROM effectful_runs WHERE id = ?", (run,))
-    db.execute("COMMIT")
-
-
-def _scan(db: Connection, quick: bool, expired: bool, after: tuple[int, str]) -> list[tuple[int, str]]:
-    now = time.time()
+def _scan(db: Connection, quick: bool, expired: bool, after: tuple[float, str]) -> list[tuple[float, str, int]]:
     if expired:
-        where = "(due, id) > (?, ?) AND due <= ? AND expires <= ? ORDER BY due, id"
-        args: tuple[object, ...] = (*after, minute(now), now)
-    else:  # By id, because a live run's expiry moves while the scan goes on.
-        where, args = "id > ? AND expires > ? ORDER BY id", (after[1], now)
-    return db.execute(f"SELECT due, id FROM effectful_runs WHERE {where} LIMIT {BATCH}", args).fetchall()
+        return db.execute(_SCAN_EXPIRED, (*after, time.time())).fetchall()
+    return db.execute(_SCAN_LIVE, (after[1], time.time())).fetchall()

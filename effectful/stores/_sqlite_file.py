@@ -81,6 +81,10 @@ class SQLiteFile:
             pause = min(pause * 1.5, 0.02)
         raise StoreUnavailable(f"The SQLite store at {self._path} was locked or busy for {self._timeout:g} s.")
 
+    async def truncate(self) -> None:
+        """Pages that the database has given up leave its file only at a checkpoint."""
+        await asyncio.wrap_future(self._thread.submit(self._checkpoint, shrunk=True))
+
     async def aclose(self) -> None:
         thread, job = self._thread, self._thread.submit(self._disconnect)
         self._new_thread()
@@ -129,6 +133,8 @@ class SQLiteFile:
                 db = sqlite3.connect(self._path, timeout=wait, isolation_level=None, check_same_thread=False)
                 undo.callback(db.close)
                 db.execute("PRAGMA page_size = 1024")  # Of a new file. Most of what a step changes is small.
+                if not db.execute("PRAGMA page_count").fetchone()[0]:
+                    db.execute("PRAGMA auto_vacuum = INCREMENTAL")
                 if db.execute("PRAGMA journal_mode = WAL").fetchone() != ("wal",):
                     raise sqlite3.OperationalError("its file system does not support write-ahead logging")
                 db.executescript(
@@ -162,29 +168,37 @@ class SQLiteFile:
             with suppress(RuntimeError):  # The store or the interpreter is closing, which checkpoints too.
                 self._checkpointing = self._thread.submit(self._checkpoint)
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, *, shrunk: bool = False) -> None:
         """Copy most of the log while writers go on, then hold them back for the rest and start it again."""
         with self._slow_lock:
             db = self._connections.get("slow")
-            if db is None or self._log_size() <= WAL_LIMIT:
+            if db is None:
                 return
             try:
+                if not (self._has_shrunk(db) if shrunk else self._log_size() > WAL_LIMIT):
+                    return
                 if db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[0]:
                     time.sleep(0.005)  # Another worker is at it. Give it time to catch up.
                     return
                 with self._write_lock:
-                    if db.execute("PRAGMA wal_checkpoint(RESTART)").fetchone()[0]:
+                    if db.execute(f"PRAGMA wal_checkpoint({'TRUNCATE' if shrunk else 'RESTART'})").fetchone()[0]:
                         self._next_checkpoint = time.monotonic() + 0.25  # A long reader, such as a backup.
                     else:  # The first write to a new log syncs its header: spare the event loop that.
                         db.execute("BEGIN IMMEDIATE")
                         (unchanged,) = db.execute("PRAGMA user_version").fetchone()
                         db.execute(f"PRAGMA user_version = {unchanged}")
                         db.execute("COMMIT")
-            except sqlite3.Error as error:
+            except (sqlite3.Error, OSError) as error:
                 db.rollback()
                 if not _is_busy(error):
                     self._next_checkpoint = time.monotonic() + 1
                     logger.warning("The SQLite store at %s could not checkpoint: %s", self._path, error)
+
+    def _has_shrunk(self, db: sqlite3.Connection) -> bool:
+        """By enough to be worth a checkpoint, and before cutting it off would take long."""
+        (needed,) = db.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()
+        spare = self._path.stat().st_size - needed
+        return time.monotonic() >= self._next_checkpoint and spare > min(needed / 4, WAL_LIMIT)
 
 
 def _apply(db: sqlite3.Connection, operation: Callable[..., T], quick: bool, args: tuple[Any, ...]) -> T:
