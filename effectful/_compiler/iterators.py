@@ -5,11 +5,13 @@ import gc
 import itertools
 import re
 import sys
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from types import MemberDescriptorType
 from typing import Any
+
+from .itertools_state import reductions
+from .itertools_state.rebuilding import rebuild
 
 # These hold a sequence and a position, and nothing else.
 _SEQUENCES: tuple[Any, ...] = ([], (), "", "é", b"", bytearray(), range(0), range(1 << 70), reversed([]))
@@ -80,16 +82,11 @@ def _fork_built_in(iterator: Any, copies: dict[int, Any]) -> Any:
         else:
             waiting = fork(waiting, copies)
         state = (waiting, *_sources(current, copies))
-    elif kind is itertools.cycle and state:
-        state = (list(state[0]), *state[1:])  # it appends to this list
     elif make is iter and isinstance(getattr(args[0], "__self__", None), _SCANNER):
         raise Uncopyable(iterator)  # `re.finditer` keeps its place where it cannot be read
     if kind is not itertools.repeat:
         args = _sources(args, copies)
-    twin = make(*args)
-    if state is not None:
-        set_state(twin, state)
-    return twin
+    return rebuild(make, args, state)
 
 
 def _sources(values: Iterable[Any], copies: dict[int, Any]) -> list[Any]:
@@ -123,18 +120,7 @@ def _is_own_container(holder: Any, name: str) -> bool:
 
 
 def reduce(iterator: Any) -> Any:
-    if type(iterator).__module__ != "itertools":
-        return iterator.__reduce_ex__(4)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        return iterator.__reduce_ex__(4)
-
-
-def set_state(iterator: Any, state: Any) -> None:
-    if type(iterator).__module__ != "itertools":
-        iterator.__setstate__(state)
-        return
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        iterator.__setstate__(state)
+    return reductions.reduce(iterator) if type(iterator).__module__ == "itertools" else iterator.__reduce_ex__(4)
 
 
 def dict_position(iterator: Any) -> tuple[dict[Any, Any], str, bool, int | None]:

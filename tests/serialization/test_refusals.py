@@ -140,7 +140,7 @@ def local_instance():
 
 def long_chain():
     chain = None
-    for _ in range(20_000):
+    for _ in range(200_000):
         chain = [chain]
     return chain
 

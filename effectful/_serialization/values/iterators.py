@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from ..._compiler import iterators
+from ..._compiler.itertools_state.rebuilding import rebuild
 from ..reduction import Reduced, Refused
 
 _VIEWS: dict[type, str] = {type(getattr({}, name)()): name for name in ("keys", "values", "items")}
@@ -29,11 +30,8 @@ def _running(_: object) -> Reduced:
 
 
 def call(make: Callable[..., Any], args: tuple[Any, ...], state: Any = None) -> Any:
-    """Apply an object's own reduction."""
-    made = make(*args)
-    if state is not None:
-        iterators.set_state(made, state)
-    return made
+    """Apply an object's reduction."""
+    return rebuild(make, args, state)
 
 
 def view(mapping: Any, name: str | None) -> Any:
