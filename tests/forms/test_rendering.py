@@ -1,5 +1,6 @@
 """The default pages: controls, errors, accessibility, and what comes back when a page is sent."""
 
+import gzip
 import re
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -15,7 +16,7 @@ from effectful.web._forms._asked import _Choice
 from effectful.web._forms._text import clean
 from effectful.web._questions import BACK, Invalid
 from effectful.web._responses import html_view
-from effectful.web._templating import Templates
+from effectful.web._templating import STYLESHEET, Templates
 
 from .pages import PHOTO, SCAN, Page, Upload, drawn, form, posted, refusal, show, single
 
@@ -144,7 +145,9 @@ async def test_errors_stand_beside_their_fields_and_typed_values_stay():
     assert "news" not in page.submitted()
     assert page.one("title").text == "Error: Everything"
     assert len(page.all("a")) == len(page.all(**{"aria-invalid": "true"})) == len(invalid.fields)
+    specific = {"This field is required.": "Enter {}.", "Choose an option.": "Choose {}."}
     for name, message in invalid.fields.items():
+        message = specific.get(message, message).format(name)
         assert message in page.one("a", href=f"#field-{name}").text
         described = page.one(id=f"field-{name}").attrs["aria-describedby"].split()
         assert message in [page.one(id=id_).text for id_ in described]
@@ -193,11 +196,12 @@ def test_only_a_form_with_a_file_is_multipart():
 
 
 @pytest.mark.parametrize("question", [single(str), _Choice(("Pay",))])
-def test_back_has_a_form_of_its_own_after_the_main_one(question):
+def test_back_comes_first_and_sends_what_is_typed(question):
     assert not show(question).all(name=BACK)
     page = show(question, back=True)
-    _, second = page.all("form", method="post", action="/flow/page")
-    assert page.one("button", name=BACK).parent is second
+    back = page.one("button", name=BACK, formnovalidate=None)
+    assert back.attrs["form"] == page.one("form", method="post", action="/flow/page").attrs["id"]
+    assert page.elements.index(back) < page.elements.index(page.one("h1"))
 
 
 def test_no_message_is_lost():
@@ -212,6 +216,7 @@ def test_half_of_a_surrogate_pair_can_be_shown_again():
 
 
 def test_pages_are_small_and_need_nothing_else():
-    page = show(form(Everything))
-    assert len(page.one("style").text) < 2200
-    assert not re.search(r"<script|https?:|url\(|@import", page.html)
+    page = drawn(form(Everything), back=True, stylesheet="/pages.css")
+    assert Page(page).one("link").attrs == {"rel": "stylesheet", "href": "/pages.css"}
+    assert not re.search(r"<script|<style| style=|data:|https?:|url\(|@import", page + STYLESHEET.decode())
+    assert len(gzip.compress(STYLESHEET)) < 2200

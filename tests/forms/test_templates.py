@@ -63,4 +63,4 @@ def test_a_wrong_source_is_refused_at_once(tmp_path):
     with pytest.raises(NotADirectoryError, match="missing"):
         Templates(tmp_path / "missing")
     with pytest.raises(TypeError, match="directory or a Jinja loader"):
-        Templates(jinja2.Environment())
+        Templates(["one", "two"])

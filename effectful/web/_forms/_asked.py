@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from .._context import current_templates
 from .._questions import Answers, Invalid
 from . import _json
-from ._controls import Controls
+from ._drawing import Controls
 from ._languages import EXACT
 from ._looks import described, digest
 from ._models import Choices, Written
@@ -120,17 +120,18 @@ class _Form(_Question, Generic[T]):
 
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         """For the template. Without answers, the form has its initial values and defaults."""
-        schema, language = self.schema, current_speech().language
+        schema, speech = self.schema, current_speech()
         sheet = Sheet.to_show(schema, answers, self.initial)
         errors = dict(invalid.fields) if invalid else {}
         return self._variables(
             invalid,
             errors,
-            fields=Controls(sheet, errors, language, schema.passwords).of(sheet.entries),
+            fields=Controls(sheet, errors, speech, schema.passwords).of(sheet.entries),
             title=self.heading,
             multipart=schema.multipart,
             submit=self.submit,
-            notation=language.tag if schema.local else "",
+            notation=speech.language.tag if schema.local else "",
+            has_rows=schema.has_rows,
         )
 
     def as_json(self, answers: Answers | None) -> dict[str, object]:
@@ -213,7 +214,8 @@ class _Choice(_Question, Generic[T]):
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         chosen = self._find(answers) if answers else None
         options = [Option(value, label, index == chosen) for index, (value, label) in enumerate(self.offers)]
-        return self._variables(invalid, invalid.fields if invalid else {}, title=self.heading, options=options)
+        unplaced = invalid.fields if invalid else {}
+        return self._variables(invalid, unplaced, title=self.heading, options=options, alike=self.labels is not None)
 
     def as_json(self, answers: Answers | None) -> dict[str, object]:
         say, values = current_speech().say, self._in_json()

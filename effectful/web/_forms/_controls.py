@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from markupsafe import Markup, escape
 
@@ -13,7 +12,6 @@ from .._uploads import Upload
 from ._fields import Field
 from ._languages import EXACT, Language
 from ._options import Option
-from ._sheets import Entry, Section, Sheet
 from ._speech import Message
 from ._text import words
 
@@ -65,6 +63,8 @@ class Control:
     checked: bool = False
     options: Sequence[Option] = ()
     uploads: Sequence[Upload] = ()
+    named: bool = False
+    """Whether `error` tells by itself which field it is about."""
 
     @property
     def kept(self) -> str:
@@ -72,62 +72,7 @@ class Control:
         return self.name + KEPT
 
 
-@dataclass(slots=True)
-class Group:
-    """A nested model, a list of them, or one row of such a list."""
-
-    name: str
-    id: str
-    label: str
-    error: str
-    fields: "Sequence[Control | Group]"
-    hint: str = ""
-    optional: bool = False
-    rows: int | None = None
-    add: str = ""
-    remove: str = ""
-    """The labels of its buttons, if it has them."""
-    widget: str = "group"
-
-
-class Controls:
-    """Makes the controls of one page, and takes from `errors` those that it has a place for."""
-
-    def __init__(self, sheet: Sheet, errors: dict[str, str], language: Language, passwords: int) -> None:
-        self._sheet = sheet
-        self._errors = errors
-        self._language = language
-        self._passwords = passwords
-
-    def of(self, entries: Sequence[Entry | Section]) -> list[Control | Group]:
-        return [self._control(entry) if isinstance(entry, Entry) else self._group(entry) for entry in entries]
-
-    def _control(self, entry: Entry) -> Control:
-        answers = entry.answers and entry.part.rewritten(entry.answers, self._sheet.language, self._language)
-        maker = _maker(entry.part, entry.name, self._language, self._passwords)
-        return maker.make(answers or (), self._errors.pop(entry.name, ""))
-
-    def _group(self, section: Section) -> Group:
-        part, name, rows = section.part, section.name, section.rows
-        group = Group(name, f"field-{name}", part.label, self._errors.pop(name, ""), [], part.hint, part.nullable)
-        if part.has_rows:
-            group.rows = len(rows)
-        if self._sheet.can_add(section):
-            group.add = Message("Add another") if rows else Message("Add")
-        if part.many:
-            remove = Message("Remove") if len(rows) > part.fewest else ""
-            group.fields = [
-                Group(row.name, f"field-{row.name}", row.label, error, self.of(row.entries), remove=remove)
-                for row in rows
-                for error in [self._errors.pop(row.name, "")]
-            ]
-        elif rows:
-            group.fields = self.of(rows[0].entries)
-            group.remove = Message("Remove") if part.nullable else ""
-        return group
-
-
-class _Maker:
+class Maker:
     def __init__(self, field: Field, name: str, language: Language, passwords: int) -> None:
         self._field = field
         self._name = name
@@ -207,9 +152,6 @@ class _Maker:
         if not (field.many or field.kind.options) and self._widget not in ("file", "textarea"):
             attributes["data-width"] = _width(field, attributes.get("autocomplete", ""))
         return attributes
-
-
-_maker = lru_cache(maxsize=4096)(_Maker)
 
 
 def _width(field: Field, purpose: str) -> str:

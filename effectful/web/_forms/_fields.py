@@ -19,6 +19,7 @@ from ._speech import Message
 from ._text import MAX_LENGTH, clean, humanize, verbatim
 
 USE_DEFAULT: Final = object()
+NONE_CHOSEN = Message("Choose at least one.")
 _MAX_ITEMS = 1000
 _UNIVERSAL = re.compile(r"[-\d:T\s]*")
 _SUPPORTED = (
@@ -74,7 +75,8 @@ class Field(Declared):
             self.required = not (self.nullable or self.has_default)
         if self.required and choices is not None and not choices:
             raise ValueError("it is required, but choices= offers nothing for it. Tell the visitor so instead")
-        self.missing = Message("Choose at least one.") if self.many and self.kind.options else self.kind.missing
+        usual = NONE_CHOSEN if self.many and self.kind.options else self.kind.missing
+        self.missing: str = self.extra.get("missing", usual)
         self._max_length = max(MAX_LENGTH, inner.limits.get("max_length", 0))
         self._max_items = max(_MAX_ITEMS, outer.limits.get("max_length", 0))
 

@@ -23,6 +23,7 @@ class Language:
         self.locale = locale or Locale("en", "GB")  # the packaged wording is British
         self.point = get_decimal_symbol(locale) if locale else "."
         self.group = get_group_symbol(locale) if locale else ""
+        self.colon = "\xa0: " if self.locale.language == "fr" else ": "
 
     @cached_property
     def direction(self) -> str:

@@ -48,6 +48,8 @@ class Model:
         # A model's own __init__ validates afresh, and then knows its fields only by their aliases.
         own_init = getattr(model, "__pydantic_custom_init__", False)
         self.keys = {name: _alias(part) if own_init else name for name, part in self.parts.items()}
+        nested = [part for part in self.parts.values() if isinstance(part, Nested)]
+        self.has_rows: bool = any(part.has_rows or part.model.has_rows for part in nested)
 
     def fields(self) -> Iterator[Field]:
         """At any depth."""
@@ -83,7 +85,7 @@ class Nested(Declared):
         if self.inner.type in around:
             raise ValueError("a form cannot contain itself. Ask for each level on a page of its own")
         self.model = Model(self.inner.type, choices, around)
-        self.has_rows = self.many or self.nullable
+        self.has_rows: bool = self.many or self.nullable
         self.fewest: int = self.outer.limits.get("min_length", 0) if self.many and not self.nullable else 0
         self.most: int | None = self.outer.limits.get("max_length") if self.many else 1
         self.size = max(1, sum(1 for _ in self.model.fields()))

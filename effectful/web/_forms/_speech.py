@@ -57,6 +57,10 @@ class Speech(Formatter):
             return self._fill(text)
         return self.language.catalogue.gettext(text) if type(text) in (str, Message) else text
 
+    def has_own(self, text: str) -> bool:
+        """Whether the app translates this itself."""
+        return self._translate is not None and self._translate(text) != text
+
     def _fill(self, message: Message) -> str:
         msgid, plural, facts = message.msgid, message.plural, message.facts
         english = plural if plural and facts["count"] != 1 else msgid

@@ -1,0 +1,123 @@
+"""A sheet of answers as a template sees it: controls in groups, each with its error."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from ._controls import Control, Maker
+from ._fields import Field
+from ._sheets import ADD, REMOVE, Entry, Row, Section, Sheet
+from ._speech import Message, Speech, current_speech
+
+_maker = lru_cache(maxsize=4096)(Maker)
+
+
+class Button(NamedTuple):
+    name: str
+    label: str
+    lands_on: str
+    """The id of what has the focus afterwards."""
+
+
+@dataclass(slots=True)
+class Group:
+    """A nested model, a list of them, or one row of such a list."""
+
+    name: str
+    label: str
+    error: str
+    fields: "Sequence[Control | Group]" = ()
+    hint: str = ""
+    optional: bool = False
+    rows: int | None = None
+    buttons: list[Button] = field(default_factory=list)
+    widget: str = "group"
+
+    @property
+    def id(self) -> str:
+        return f"field-{self.name}"
+
+    @property
+    def described(self) -> str:
+        return " ".join(f"{self.id}-{part}" for part in ("hint", "error") if getattr(self, part))
+
+
+class Controls:
+    """Makes the controls of one page, and takes from `errors` those that it has a place for."""
+
+    def __init__(self, sheet: Sheet, errors: dict[str, str], speech: Speech, passwords: int) -> None:
+        self._sheet = sheet
+        self._errors = errors
+        self._speech = speech
+        self._passwords = passwords
+
+    def of(self, entries: Sequence[Entry | Section]) -> list[Control | Group]:
+        return [self._control(entry) if isinstance(entry, Entry) else self._group(entry) for entry in entries]
+
+    def _control(self, entry: Entry) -> Control:
+        part, language = entry.part, self._speech.language
+        answers = entry.answers and part.rewritten(entry.answers, self._sheet.language, language)
+        control = _maker(part, entry.name, language, self._passwords).make(
+            answers or (), self._errors.pop(entry.name, "")
+        )
+        if control.error and control.error == part.missing:
+            control.error = _what_to_do(part, self._speech)
+            control.named = "missing" in part.extra or control.error != part.missing
+        return control
+
+    def _group(self, section: Section) -> Group:
+        part, name, rows = section.part, section.name, section.rows
+        group = Group(name, part.label, self._errors.pop(name, ""), (), part.hint, part.nullable)
+        if part.has_rows:
+            group.rows = len(rows)
+        if self._sheet.can_add(section):
+            label = Message("Add another") if rows else Message("Add")
+            group.buttons.append(Button(ADD, label, f"field-{part.row(name, len(rows))}"))
+        remove = [Button(REMOVE, Message("Remove"), group.id)] if part.has_rows and len(rows) > part.fewest else []
+        if part.many:
+            group.fields = [self._row(row, remove) for row in rows]
+        elif rows:
+            group.fields = self.of(rows[0].entries)
+            group.buttons += remove
+        return group
+
+    def _row(self, row: Row, buttons: list[Button]) -> Group:
+        return Group(row.name, row.label, self._errors.pop(row.name, ""), self.of(row.entries), buttons=buttons)
+
+
+def faults(fields: Sequence[Control | Group], within: str = "") -> Iterator[tuple[str, str]]:
+    """For the summary at the top of a page: the id of each field with an error, and a text that names both."""
+    speech = current_speech()
+    for each in fields:
+        if getattr(each, "error", ""):
+            named = isinstance(each, Control) and each.named
+            label = "" if named else f"{speech.say(each.label)}{speech.language.colon}"
+            yield each.id, f"{within}{label}{speech.say(each.error)}"
+        if isinstance(each, Group):
+            is_list = any(isinstance(row, Group) and row.name.rpartition(".")[2].isdecimal() for row in each.fields[:1])
+            yield from faults(each.fields, within if is_list else f"{within}{speech.say(each.label)} \u2013 ")
+
+
+def caption(progress: object) -> str:
+    """Empty for what an app's own templates may keep under the same name."""
+    match progress:
+        case (int(step), int(steps)):
+            return Message("Step {step} of {steps}", step=step, steps=steps)
+    return ""
+
+
+def _what_to_do(part: Field, speech: Speech) -> str:
+    """In place of "This field is required", unless the app has its own words for that."""
+    if "missing" in part.extra or part.kind.widget == "checkbox" or speech.has_own(part.missing):
+        return part.missing
+    label = str(speech.say(part.label))
+    first = label.partition(" ")[0]
+    facts = {"label": label, "noun": label[:1].lower() + label[1:] if first[1:].islower() else label}
+    if label.endswith("?"):
+        return Message("Answer “{label}”", **facts)
+    if label.endswith((".", ":", "!")):
+        return part.missing
+    if part.kind.options or part.kind.widget == "file":
+        return Message("Choose {noun}.", **facts)
+    return Message("Enter {noun}.", **facts)
