@@ -1,5 +1,6 @@
 """Delimited continuations for asyncio that can be copied, stored and resumed elsewhere."""
 
+from . import _interpreter
 from ._compiler.decorator import resumable
 from ._control.continuations import Continuation
 from ._control.dynamic import Dynamic
@@ -58,3 +59,5 @@ __all__ = [
 for _name in __all__:
     globals()[_name].__module__ = __name__
 del _name
+
+_interpreter.check()
