@@ -1,8 +1,23 @@
 """Fixtures for every layer. The servers are shared: a test that stops or freezes one starts its own."""
 
+import re
+
 import pytest
 
 from tests.support.servers import PostgresServer, RedisCluster, RedisServer
+
+_ONCE = re.compile(r"tests/(deploy/|test_benchmarks\.py|operations/test_faults\.py)")
+_SERVERS = re.compile(r"postgres|redis|cluster|pgbouncer")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give the markers of pyproject.toml to the tests whose place, fixtures or parameters show what they need."""
+    for item in items:
+        if _ONCE.match(item.nodeid) or "chromium" in item.fixturenames:
+            item.add_marker("once")
+        if any(map(_SERVERS.search, [*item.fixturenames, item.callspec.id if hasattr(item, "callspec") else ""])):
+            item.add_marker("servers")
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.web import ROOT, Site, browser, visit
 
-pytestmark = pytest.mark.installs
+pytestmark = pytest.mark.once
 
 
 def run(*command, cwd=None):
