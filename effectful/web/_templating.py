@@ -126,13 +126,14 @@ class Templates:
     def _environment(self) -> jinja2.Environment:
         """Made at the first page, so that it has all that the app adds to its own while starting."""
         parent = self._shared or jinja2.Environment(trim_blocks=True, lstrip_blocks=True)
-        settings: dict[str, Any] = {
-            "bytecode_cache": None,
-            "auto_reload": False,
-            "cache_size": -1,
-            "enable_async": False,
-        }
-        environment = parent.overlay(loader=_SiteFirst(self._loader), autoescape=True, **settings)
+        environment = parent.overlay(
+            loader=_SiteFirst(self._loader),
+            autoescape=True,
+            bytecode_cache=None,  # it may hold templates that were compiled without escaping
+            auto_reload=False,
+            cache_size=-1,
+            enable_async=False,
+        )
         environment.globals = ChainMap(parent.globals, _GLOBALS)  # type: ignore[assignment]
         return environment
 
@@ -203,9 +204,8 @@ def _default_button(body: str) -> Markup:
     if not first or 'id="effectful-form"' not in body:
         return Markup()
     sent = "".join(_SENT.findall(first[1]))
-    return Markup(
-        f'<button type="submit" class="default" form="effectful-form"{sent} tabindex="-1" aria-hidden="true" hidden></button>'
-    )
+    unseen = 'class="default" tabindex="-1" aria-hidden="true" hidden'
+    return Markup(f'<button type="submit" form="effectful-form"{sent} {unseen}></button>')
 
 
 def _url_for(name: str, /, **path_params: object) -> object:

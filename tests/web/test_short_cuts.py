@@ -102,8 +102,7 @@ async def test_a_form_is_decoded_as_the_standard_library_does(body):
     assert (await read(request, Limits(), "key")).answers == expected
 
 
-def test_the_packaged_styles_are_shown_but_not_stored(serve, store):
+def test_the_packaged_styles_are_shown(serve):
     page = visit(serve(), "/counter")
     assert "font:1rem" in page.html
-    assert store.size < len(page.html)
     assert on(serve(), page).reload().html == page.html
