@@ -50,6 +50,8 @@ def _pickle(value: object, writer: Writer) -> bytes:
         writer.reset()
         writer.skip |= more
         return _pickle(value, writer)
+    if writer.due:
+        writer.check_copies()
     writer.chunks.append(_CONTINUATION if type(value) is Continuation else _VALUE)
     return b"".join(writer.chunks)
 

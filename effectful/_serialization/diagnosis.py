@@ -8,7 +8,7 @@ from .._control import marks
 from .._control.continuations import Continuation
 from .._errors import NotSerializable
 from . import v1, v2
-from .reduction import Refused
+from .reduction import Refused, name_of
 from .values.frames import variables
 from .writer import LendingWriter, Writer
 
@@ -81,15 +81,11 @@ def _error(
     fix: str | None,
 ) -> NotSerializable:
     error, culprit = failure
-    inside = "" if culprit is type(value) else f", because of the {_name(culprit)} in it"
-    message = f"cannot store {what}, of type {_name(type(value))}{inside}. "
+    inside = "" if culprit is type(value) else f", because of the {name_of(culprit)} in it"
+    message = f"cannot store {what}, of type {name_of(type(value))}{inside}. "
     message += f"{error} {fix or ''}".strip() if isinstance(error, Refused) else f"({error}.) {fix or _FIX}"
     if frame is None:
         return NotSerializable(message, variable=variable, type=type(value))
     point = frame.point
     message = f"{point.function}() waits at line {point.line} of {point.unit.definition.source.filename}, and {message}"
     return NotSerializable(message, function=point.function, line=point.line, variable=variable, type=type(value))
-
-
-def _name(kind: type) -> str:
-    return kind.__qualname__ if kind.__module__ == "builtins" else f"{kind.__module__}.{kind.__qualname__}"

@@ -29,8 +29,14 @@ def start(node: Any) -> tuple[int, int]:
     return node.lineno, node.col_offset
 
 
-def _end(node: Any) -> tuple[int, int]:
+def end(node: Any) -> tuple[int, int]:
     return node.end_lineno, node.end_col_offset
+
+
+def blocks_around(function: Any, at: tuple[int, int]) -> list[list[ast.stmt]]:
+    nodes = function, *walk_here(*function.body)
+    blocks = (getattr(node, part, None) for node in nodes for part in ("body", "orelse", "finalbody"))
+    return [block for block in blocks if type(block) is list and block and start(block[0]) <= at < end(block[-1])]
 
 
 @functools.cache
@@ -38,7 +44,7 @@ def origins(unit: Lowered, name: str, at: tuple[int, int]) -> Origins:
     """Of a variable, when the code at a line and column runs."""
     function: Any = unit.definition.node
     nodes = list(walk_here(*function.body))
-    loops = [node for node in nodes if isinstance(node, _LOOPS) and start(node) <= at < _end(node)]
+    loops = [node for node in nodes if isinstance(node, _LOOPS) and start(node) <= at < end(node)]
     statements: dict[ast.AST, Any] = {
         target: node
         for node in nodes
@@ -48,15 +54,14 @@ def origins(unit: Lowered, name: str, at: tuple[int, int]) -> Origins:
     }
     binders = [statements.get(node, node) for node in nodes if scopes.binds(node) == name]
     binders = [node for node in binders if not (isinstance(node, ast.AnnAssign) and node.value is None)]
-    blocks = (getattr(node, part, None) for node in (function, *nodes) for part in ("body", "orelse", "finalbody"))
-    around = [block for block in blocks if type(block) is list and block and start(block[0]) <= at < _end(block[-1])]
-    certain = [_end(node) for node in binders if _end(node) <= at and any(node in block for block in around)]
+    around = blocks_around(function, at)
+    certain = [end(node) for node in binders if end(node) <= at and any(node in block for block in around)]
     since = max(certain, default=(0, 0))
     repeated = [loop for loop in loops if start(loop) >= since]
     assigned = [
         _value(node, name)
         for node in binders
-        if since <= _end(node) <= at or any(start(loop) <= start(node) < _end(loop) for loop in repeated)
+        if since <= end(node) <= at or any(start(loop) <= start(node) < end(loop) for loop in repeated)
     ]
     if any(isinstance(node, ast.Nonlocal) and name in node.names for node in ast.walk(function)):
         assigned.append(None)
@@ -67,6 +72,8 @@ def _value(binder: ast.AST, name: str) -> ast.AST | None:
     match binder:
         case ast.Assign(targets, value) if any(scopes.binds(target) == name for target in targets):
             return value
+        case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
+            return next((each for to, each in zip(targets, values, strict=True) if scopes.binds(to) == name), None)
         case ast.AnnAssign(value=given):
             return given
     return binder if isinstance(binder, ast.FunctionDef | ast.AsyncFunctionDef) else None

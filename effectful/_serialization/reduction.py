@@ -30,3 +30,7 @@ def is_scalar(value: object) -> bool:
 
 def same(value: Any) -> Any:
     return value
+
+
+def name_of(kind: type) -> str:
+    return kind.__qualname__ if kind.__module__ == "builtins" else f"{kind.__module__}.{kind.__qualname__}"

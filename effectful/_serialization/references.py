@@ -1,26 +1,23 @@
 """Objects that belong to the process. They are stored as a name, because a copy would be another object."""
 
-import ast
+import copyreg
 import enum
 import functools
 import importlib
-import inspect
 import operator
 import sys
 from collections.abc import Iterable
-from types import BuiltinMethodType, MethodType, ModuleType
+from types import ModuleType
 from typing import Any, TypeVar
 
-from .._compiler.points import Point
-from .._compiler.source import Source, module_name
+from .._compiler.source import module_name
 from .._errors import StaleContinuation
 from .edits.addresses import public_home
-from .reduction import ATOMS, Reduced, Reduction, Refused
+from .reduction import ATOMS, Reduced, Refused
 
 T = TypeVar("T")
 
 CONTAINERS = frozenset({dict, list, set, frozenset, tuple, bytearray})  # pickle copies these without asking
-_BY_VALUE = ATOMS | {tuple, frozenset, type}
 
 _resources: dict[str, Any] = {}
 names: dict[int, str] = {}  # of the resources, by id
@@ -45,6 +42,10 @@ def by_name(name: str, obj: T) -> T:
         else:
             table.pop(id(each), None)
     return obj
+
+
+def resources() -> list[tuple[str, Any]]:
+    return list(_resources.items())
 
 
 def resource(name: str) -> Any:
@@ -82,7 +83,15 @@ def reduce_class(kind: type) -> Any:
     generic = vars(kind).get("__pydantic_generic_metadata__")
     if generic and generic["origin"]:  # `Page[int]` exists in another process only once someone has written it
         return operator.getitem, (generic["origin"], generic["args"])
-    return reduce_importable(kind) if is_importable(kind) else NotImplemented
+    if is_importable(kind):
+        return reduce_importable(kind)
+    if kind.__module__ == "builtins" or type(kind) in copyreg.dispatch_table:
+        return NotImplemented
+    raise Refused(
+        f"The class {kind.__qualname__} was made at run time, as by create_model(), so no other process could find it "
+        f"in {kind.__module__}. Make it at the top of a module, in a variable of its own name. For options that are "
+        "known only at run time, use choose(mapping) or ask(Model, choices=...)."
+    )
 
 
 def reduce_type_variable(variable: Any) -> Any:
@@ -122,27 +131,3 @@ def as_global(obj: object, modules: Iterable[str]) -> Reduced | None:
             if value is obj:
                 return lookup, (public_home(module, name), name)
     return None
-
-
-def global_path(point: Point, name: str) -> list[str] | None:
-    """If a temporary holds what the user wrote as a global or an attribute of one, that dotted name."""
-    node, path, unit = point.site.origin(name), list[str](), point.unit
-    while isinstance(node, ast.Attribute):
-        path.insert(0, node.attr)
-        node = node.value
-    if not isinstance(node, ast.Name):
-        return None
-    return None if unit.mangled({node.id}) & (unit.locals | unit.free) else [node.id, *path]
-
-
-def through_global(source: Source, path: list[str], value: Any) -> Any:
-    """In `orders.append(await ask(...))` the user made no local, so `orders` must stay the global, not a copy."""
-    if type(value) in _BY_VALUE or getattr(sys.modules.get(source.module), "__dict__", None) is not source.namespace:
-        return value
-    is_method = type(value) in (MethodType, BuiltinMethodType) and len(path) > 1
-    found = source.namespace.get(path[0])
-    for name in path[1 : len(path) - is_method]:
-        found = inspect.getattr_static(found, name, None)
-    if type(found) in _BY_VALUE or found is not (value.__self__ if is_method else value):
-        return value
-    return Reduction((lookup, (public_home(source.module, path[0]), *path)))

@@ -21,10 +21,14 @@ from .._control.continuations import Continuation
 from .._control.dynamic import Dynamic, Scope
 from .._control.guards import guard
 from .._control.prompts import Abort, Prompt
+from .._control.segments import Live
 from . import references, v1, v2
 from .lending import Lent, lending
 from .reduction import Reduced, Reduction, later
+from .sharing import blocks, copies
+from .sharing.constants import constants
 from .sharing.following import follow, follow_closure
+from .sharing.holdings import is_frozen
 from .values import exceptions, frames, functions, instances, iterators
 from .values.pickler import Pickler, frames_of
 
@@ -37,6 +41,31 @@ _named: dict[int, tuple[object, Any]] = {
 
 
 class Writer(Pickler):
+    due: tuple[Continuation, ...] = ()  # those to look at for shared values, once they have proved storable
+
+    def meet(self, k: Continuation) -> None:
+        self.continuations.append(k)
+        due = False
+        for entry in k._entries:
+            if type(entry) is list:
+                for frame in entry:
+                    if frame.point.managers or blocks.acquired(frame.point):
+                        blocks.check(k, frame)
+                    due |= copies.is_due(frame)
+            elif type(entry) is Live:
+                blocks.check_plain(entry)
+        if due:
+            self.due += (k,)
+
+    def check_copies(self) -> None:
+        due, self.due = self.due, ()
+        for k in due:
+            copies.check(self, k, self.named())
+
+    def named(self) -> set[int]:
+        """The ids of the objects that are stored as a name."""
+        return {*references.names, *references.container_names}
+
     def reducer_override(self, obj: Any) -> Any:
         if (key := id(obj)) in references.names:
             return v1.resource, (references.names[key],)
@@ -76,6 +105,9 @@ class LendingWriter(Writer):
 
     def instead(self, frame: Frame) -> dict[str, Any]:
         return self._instead[id(frame)]
+
+    def named(self) -> set[int]:
+        return {*super().named(), *self.loan.names}
 
     def keeps(self, original: CellType) -> bool:
         """The frame is what tells the next dump that the cell is lent."""
@@ -119,6 +151,15 @@ def _sentinel(writer: Writer, obj: object) -> Any:
     return writer.as_global(obj) or references.as_global(obj, list(sys.modules)) or NotImplemented
 
 
+def _frozen(reduce: Callable[[Any], Any], writer: Writer, obj: object) -> Any:
+    kind: type = type(obj)
+    waiting = [frame.point.unit.definition.source.module for frame in writer.frames()]
+    for module in (kind.__module__, *waiting) if waiting else ():
+        if found := constants(kind, module).get(id(obj)):
+            return v2.constant, (Reduction(reduce(obj)), *found[1:])
+    return reduce(obj)
+
+
 def _alone(reduce: Callable[[Any], Any]) -> Reducer:
     return lambda _, obj: reduce(obj)
 
@@ -155,4 +196,6 @@ def _reducer_for(kind: type) -> Reducer | None:
         return _EXACT[kind]
     reduce = next((reduce for base, reduce in _FAMILIES.items() if issubclass(kind, base)), None)
     reduce = reduce or iterators.reducer_for(kind) or instances.reducer_for(kind)
+    if reduce is not None and is_frozen(kind) and not issubclass(kind, BaseException):
+        return functools.partial(_frozen, reduce)
     return None if reduce is None else _alone(reduce)

@@ -6,7 +6,7 @@ cannot be followed, there is a warning.
 
 import ast
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import CellType, FunctionType, MethodType
 from typing import Any
 
@@ -19,9 +19,7 @@ from ..._compiler.units import Unit, by_code
 from ..._control.blocks import Block
 from ..lending import Lent, lending, source_of, units_of
 from ..origins import awaited
-from ..reduction import Reduction
-from ..values import classes
-from ..values.instances import values_of
+from .holdings import within
 from .traces import Call, Defaults, Doubt, Pack, Scope, Trace, bind, flattened, names_in
 from .warning import warn_once
 
@@ -177,7 +175,7 @@ class _Follower:
         """A plain function, such as `ask`, has put the arguments somewhere in the next frame."""
         held = list(following.variables().values())
         own = {id(each) for each in self._frame.variables().values()}
-        inside = [(key, each) for key, each in _within(held, _DEPTH) if callable(each)]
+        inside = [(key, each) for key, each in within(held, _DEPTH) if callable(each)]
         for keyword, trace in [*((None, each) for each in call.args), *call.keywords.items()]:
             named = {id(each): each for key, each in inside if key == keyword and keyword}
             if isinstance(trace, str):
@@ -196,7 +194,7 @@ class _Follower:
         """Warn if one of the traced values is going to be stored as it is."""
         for name in names_in(trace):
             value = self._loan.values[name]
-            if id(value) not in self._loan.names and any(each is value for _, each in _within(holder, depth)):
+            if id(value) not in self._loan.names and any(each is value for _, each in within(holder, depth)):
                 warn_once(
                     self._frame.point,
                     name,
@@ -205,29 +203,6 @@ class _Follower:
                     "argument of the subflow or of functools.partial, or use it in a closure. To keep this "
                     "request's value on purpose, assign it to another variable and use that.",
                 )
-
-
-def _within(value: Any, depth: int, key: Any = None) -> Iterator[tuple[Any, Any]]:
-    """The value and what it holds, each with its key or attribute."""
-    yield key, value
-    pairs: Any = ()
-    if isinstance(value, Reduction | type) or not depth:
-        return
-    if type(value) in (tuple, list, set, frozenset):
-        pairs = enumerate(value)
-    elif type(value) is dict:
-        pairs = value.items()
-    elif isinstance(value, functools.partial):
-        pairs = [*enumerate((value.func, *value.args)), *value.keywords.items()]
-    elif isinstance(value, MethodType):
-        pairs = [(None, value.__self__)]
-    elif isinstance(value, FunctionType):
-        held = *map(contents, value.__closure__ or ()), *(value.__defaults__ or ())
-        pairs = [*enumerate(held), *(value.__kwdefaults__ or {}).items()]
-    elif classes.is_written_in_python(type(value)):
-        pairs = values_of(value).items()
-    for inner, each in pairs:
-        yield from _within(each, depth - 1, inner)
 
 
 def _could_make(trace: Trace, value: Any) -> bool:

@@ -1,17 +1,17 @@
 """Traces: how an expression is made of lent values, as far as the source says. None is an expression without any."""
 
 import ast
+import builtins
 import functools
-import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from types import MethodType
 from typing import Any, TypeAlias
 
 from ..._compiler.frames import Frame
 from ..._compiler.source import Definition
 from ..._compiler.syntax import parameters
 from ..origins import origins, place_of, start
+from .holdings import attribute
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Scope:
         self._point = frame.point
         self._unit = frame.point.unit
         self._arguments = arguments
-        self._variables = frame.variables()
+        self._frame = frame
 
     def variable(self, name: str, at: tuple[int, int] | None = None, depth: int = 8) -> Trace:
         """A value that is assigned to another variable is the flow's own from then on."""
@@ -122,7 +122,7 @@ class Scope:
         return found if any(parts(found)) else None
 
     def call(self, node: ast.Call, depth: int = 8) -> Call:
-        callee = self._written(node.func)
+        callee = _written(self._frame, node.func)
         args, complete, lost = self._positional(node.args, depth)
         keywords: dict[str, Trace] = {}
         for keyword in node.keywords:
@@ -136,8 +136,8 @@ class Scope:
         is_method = isinstance(callee, ast.Attribute)
         receiver = self.trace(callee.value if isinstance(callee, ast.Attribute) else callee, depth)
         name = getattr(callee, "attr", None) or getattr(callee, "id", "")
-        functions = [self._named(each) for each in node.args]
-        return Call(self._named(callee), name, receiver, args, keywords, is_method, complete, lost, functions)
+        functions = [named(self._frame, each) for each in node.args]
+        return Call(named(self._frame, callee), name, receiver, args, keywords, is_method, complete, lost, functions)
 
     def _positional(self, nodes: list[ast.expr], depth: int) -> tuple[list[Trace], bool, Trace]:
         args: list[Trace] = []
@@ -151,24 +151,23 @@ class Scope:
                 return args, False, _doubt(None if isinstance(pack, str) else pack, *later)
         return args, True, None
 
-    def _written(self, node: ast.expr) -> ast.expr:
-        """What the user wrote, where the compiler has put a temporary."""
-        return (isinstance(node, ast.Name) and self._point.site.origin(node.id)) or node
 
-    def _named(self, node: ast.expr) -> Any:
-        """What a dotted name stands for, if that can be seen without running anything."""
-        match self._written(node):
-            case ast.Name(name) if name in self._unit.locals or name in self._unit.free:
-                return self._variables.get(name)
-            case ast.Name(name):
-                return self._unit.definition.source.namespace.get(name)
-            case ast.Attribute(value, name) if (owner := self._named(value)) is not None:
-                found = inspect.getattr_static(owner, name, None)
-                if isinstance(found, staticmethod | classmethod):
-                    return found.__get__(None, owner if isinstance(owner, type) else type(owner))
-                inherited = inspect.isfunction(found) and found is inspect.getattr_static(type(owner), name, None)
-                return MethodType(found, owner) if inherited else found
-        return None
+def _written(frame: Frame, node: ast.expr) -> ast.expr:
+    """What the user wrote, where the compiler has put a temporary."""
+    return (isinstance(node, ast.Name) and frame.point.site.origin(node.id)) or node
+
+
+def named(frame: Frame, node: ast.expr) -> Any:
+    """What a dotted name stands for, if that can be seen without running anything."""
+    unit = frame.point.unit
+    match _written(frame, node):
+        case ast.Name(name) if name in unit.locals or name in unit.free:
+            return frame.variables().get(name)
+        case ast.Name(name):
+            return unit.definition.source.namespace.get(name, vars(builtins).get(name))
+        case ast.Attribute(value, name) if (owner := named(frame, value)) is not None:
+            return attribute(owner, name)
+    return None
 
 
 def flattened(call: Call) -> Call:
@@ -189,11 +188,11 @@ def bind(definition: Definition, args: list[Trace], keywords: dict[str, Trace]) 
     """The trace of each parameter."""
     signature = definition.node.args
     positional = [each.arg for each in (*signature.posonlyargs, *signature.args)]
-    named = {each.arg for each in parameters(definition.node)} - {each.arg for each in signature.posonlyargs}
-    named -= {each.arg for each in (signature.vararg, signature.kwarg) if each}
-    bound = dict(zip(positional, args, strict=False)) | {name: keywords[name] for name in named & keywords.keys()}
+    keyed = {each.arg for each in parameters(definition.node)} - {each.arg for each in signature.posonlyargs}
+    keyed -= {each.arg for each in (signature.vararg, signature.kwarg) if each}
+    bound = dict(zip(positional, args, strict=False)) | {name: keywords[name] for name in keyed & keywords.keys()}
     if signature.vararg:
         bound[signature.vararg.arg] = Pack(dict(enumerate(args[len(positional) :])))
     if signature.kwarg:
-        bound[signature.kwarg.arg] = Pack({name: keywords[name] for name in keywords.keys() - named})
+        bound[signature.kwarg.arg] = Pack({name: keywords[name] for name in keywords.keys() - keyed})
     return bound

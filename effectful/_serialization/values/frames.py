@@ -20,11 +20,11 @@ from ..._control.continuations import Continuation
 from ..._control.prompts import Delimiter, new_delimiter
 from ..._control.segments import check_reusable
 from ..._errors import StaleContinuation
-from .. import references
 from ..edits.addresses import address_of, definition_at
 from ..edits.matching import NoMatch, find
 from ..edits.steps import outline_of
 from ..lending import in_force, lending, newly_lent
+from ..operands import Path, global_path, through_global
 from .pickler import Pickler
 from .runtime import prompt
 
@@ -36,7 +36,7 @@ class _Plan(NamedTuple):
 
     heading: bytes
     names: tuple[str, ...]
-    globals: dict[str, list[str]]  # the temporaries that hold a global, or an attribute of one
+    globals: dict[str, Path]  # the temporaries that hold a global, or a part of one
     plain: bool  # the frame's values are all that there is to store
 
 
@@ -56,8 +56,8 @@ _arrivals: dict[bytes, _Arrival] = {}
 
 def layout(writer: Pickler, k: Continuation) -> tuple[Any, ...]:
     entries = k._unused()
-    check_reusable(entries)
     writer.meet(k)
+    check_reusable(entries)
     laid: list[Any] = []
     for entry in entries:
         if type(entry) is list:
@@ -77,7 +77,7 @@ def _plan(point: Point) -> _Plan:
     names = (*point.names, *sorted(point.live_cells))
     heading = f"{address_of(unit.definition)}\n{point.line}\n{' '.join(names)}\n".encode()
     heading += outline.fingerprint(outline.items[point.index])
-    paths = {name: path for name in point.names if (path := references.global_path(point, name))}
+    paths = {name: path for name in point.names if (path := global_path(point, name))}
     _plans[point] = _Plan(heading, names, paths, not (paths or point.linked_cells or point.optional))
     return _plans[point]
 
@@ -94,7 +94,7 @@ def variables(writer: Pickler, frame: Frame) -> dict[str, Any]:
     point, stored = frame.point, frame.variables()
     for name, path in (_plans.get(point) or _plan(point)).globals.items():
         if not isinstance(stored[name], Block):  # a guard must stay the very object that owns its mark
-            stored[name] = references.through_global(point.unit.definition.source, path, stored[name])
+            stored[name] = through_global(point.unit.definition.source, path, stored[name])
     for name in point.optional:
         if id(stored[name]) in writer.skip:
             stored[name] = UNSET
