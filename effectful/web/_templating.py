@@ -108,7 +108,7 @@ class Templates:
 
     def _speech(self) -> Any:
         return _forms("speech").Speech(
-            _forms("languages").language_of(self._language() if callable(self._language) else self._language),
+            _forms("languages").language_of(self._language() or "en" if callable(self._language) else self._language),
             self._translate,
         )
 

@@ -220,3 +220,8 @@ def test_pages_are_small_and_need_nothing_else():
     assert Page(page).one("link").attrs == {"rel": "stylesheet", "href": "/pages.css"}
     assert not re.search(r"<script|<style| style=|data:|https?:|url\(|@import", page + STYLESHEET.decode())
     assert len(gzip.compress(STYLESHEET)) < 2200
+
+
+def test_an_input_is_as_wide_as_its_answer():
+    widths = {e.attrs["name"]: e.attrs.get("data-width") for e in show(form(Everything)).all("input")}
+    assert (widths["name"], widths["count"], widths["born"], widths["meeting"]) == (None, "10", "10", "20")

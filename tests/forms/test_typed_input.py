@@ -12,6 +12,7 @@ from pydantic import AwareDatetime, Field, HttpUrl, NaiveDatetime, PastDate, Sec
 from .pages import PHOTO, SCAN, Upload, posted, refusal, single
 
 Money = Annotated[Decimal, Field(decimal_places=2)]
+Phone = Annotated[str, Field(pattern=r"^[+0-9 ]+$")]
 
 
 class Language(Enum):
@@ -80,6 +81,45 @@ CLEAN = [
     (Upload, PHOTO, PHOTO),
     (Upload | None, [], None),
     (list[Upload], [PHOTO, SCAN], [PHOTO, SCAN]),
+    *[
+        (AwareDatetime, f"2027-04-23 {clock}", datetime(2027, 4, 23, 14, 30, tzinfo=timezone(timedelta(hours=hours))))
+        for hours, clocks in {
+            0: ("14:30 GMT", "14:30 utc", "14:30Z", "2:30 pm GMT", "14:30:00.000Z"),
+            2: ("14:30 +0200", "14:30+0200", "14:30 +02", "14:30 GMT+2", "14:30 UTC +02:00", "14.30 +02:00"),
+            5.5: ("14:30 +0530", "14:30 UTC+5:30"),
+            -5: ("14:30 -0500", "14:30 UTC\u22125", "14:30:00-05:00", "14:30 GMT-0500"),
+        }.items()
+        for clock in clocks
+    ],
+    (datetime, "2027-04-23T09:00-10:00", datetime(2027, 4, 23, 9, tzinfo=timezone(timedelta(hours=-10)))),
+    (time, "9:00 UTC-10", time(9, tzinfo=timezone(timedelta(hours=-10)))),
+    (list[Decimal], "10.5\n-2", [Decimal("10.5"), -2]),
+    *[
+        (Phone, f"{mark}+44{mark} 20 7946{mark}{mark} 0000{mark}", "+44 20 7946 0000")
+        for mark in "\ufe0d\ufe0f\u200b\u200c\u200d\u200e\u202a\u202d\u2066\u2069\xad\u2060\u3164\u180e\U000e0041"
+    ],
+    (int, "4\u20602\ufe0f", 42),
+    (int, "\u0664\u200c\u0662", 42),
+    (str, "ad\u200dmin", "admin"),
+    (str, "e\u200b\u0301", "\xe9"),
+    (str, "ok\U000e0068\U000e0069", "ok"),
+    (str | None, "\u200d", None),
+    *[
+        (str, f"\u200e{spelling} \u200d", spelling)
+        for spelling in (
+            "\u0645\u06cc\u200c\u062e\u0648\u0627\u0647\u0645",  # Persian, with a non-joiner
+            "\u0d05\u0d35\u0d28\u0d4d\u200d",  # Malayalam, which ends in a joiner
+            "\u845b\U000e0100\u57ce",  # a variant of an ideograph, in a surname
+            "\u182e\u1823\u1829\u182d\u180b\u1823\u182f",
+            "\u2764\ufe0f",
+            "1\ufe0f\u20e3",
+            "\U0001f3f3\ufe0f\u200d\U0001f308",
+            "\U0001f469\U0001f3fd\u200d\u2695\ufe0f",
+            "\U0001f3f4\U000e0067\U000e0062\U000e0077\U000e006c\U000e0073\U000e007f",
+        )
+    ],
+    (str, "x" + "\u304b\u3099" * 3000, "x" + "\u304c" * 3000),
+    (str, "xx" + "\u1112\u1161\u11ab" * 3000, "xx" + "\ud55c" * 3000),
 ]
 
 REFUSED = [
@@ -150,6 +190,25 @@ REFUSED = [
     (Upload, [], "Choose a file"),
     (Upload | None, "me.png", "Only the name"),
     (str, PHOTO, "does not take a file"),
+    *[
+        (hint, day + span, "one time, not a range")
+        for hint, day in ((time, ""), (datetime, "2027-04-23 "))
+        for span in (
+            *("9:00-10:00", "09:00\u201310:00", "9:00 - 10:00", "9am-10am", "9:00-10", "9:00 to 10:00", "9h-10h"),
+            *("9:00-10:30 pm", "09:00:00-10:00:00", "13:00 -14:00", "9.00-10.00", "9:00-1000"),
+        )
+    ],
+    (time, "9-10am", "not a range"),
+    (time, "9:00 -10:00", "not a range"),
+    (datetime, "2027-04-23 14:30 CST", "as an offset"),
+    *[(date, text, "four digits") for text in ("0090-04-23", "0990-04-23", "23/04/0027", "20277-04-23")],
+    (datetime, "0027-04-23T14:30", "four digits"),
+    *[
+        (list[hint], line, "one number on each line")
+        for hint in (int, float, Decimal)
+        for line in ("10,20,300", "100,200", "10,20", "100 200 300", "1, 2", "1;2", "1\uff0c200", "1,-2")
+    ],
+    *[(str, blank, "required") for blank in ("\u200d", "\ufe0f \u200c", "\u3164", "\u115f\u1160", "\u2800", "\xad")],
 ]
 
 

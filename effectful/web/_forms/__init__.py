@@ -12,6 +12,7 @@ from ._arguments import checked_buttons, checked_choices, checked_context, check
 from ._asked import _Choice, _Form
 from ._languages import EXACT
 from ._options import offered
+from ._sheets import Sheet
 from ._text import fold
 
 __all__ = ["ask", "checked_buttons", "checked_progress", "choose"]
@@ -53,6 +54,11 @@ def ask(
             question.initial = schema.write(initial, "", EXACT)
         except TypeError as error:
             raise TypeError(f"initial= does not fit the form. {error}") from None
+    if schema.has_rows and (section := Sheet.to_show(schema, None, question.initial).overflow()):
+        raise ValueError(
+            f"ask() can show {len(section.rows)} rows of {model.__name__}.{section.name}, but it starts with more. "
+            "Give the field a max_length that allows them."
+        )
     return must_await("ask", _pose(question))
 
 

@@ -21,7 +21,7 @@ from ._text import MAX_LENGTH, clean, humanize, verbatim
 USE_DEFAULT: Final = object()
 NONE_CHOSEN = Message("Choose at least one.")
 _MAX_ITEMS = 1000
-_UNIVERSAL = re.compile(r"[-\d:T\s]*")
+_UNIVERSAL = re.compile(r"[-\d:T\s]*+")
 _SUPPORTED = (
     "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr, Upload or a model, "
     "alone, with `| None` or in a list"
@@ -77,8 +77,10 @@ class Field(Declared):
             raise ValueError("it is required, but choices= offers nothing for it. Tell the visitor so instead")
         usual = NONE_CHOSEN if self.many and self.kind.options else self.kind.missing
         self.missing: str = self.extra.get("missing", usual)
-        self._max_length = max(MAX_LENGTH, inner.limits.get("max_length", 0))
         self._max_items = max(_MAX_ITEMS, outer.limits.get("max_length", 0))
+        self._max_length = max(MAX_LENGTH, inner.limits.get("max_length", 0))
+        if self.kind.local:
+            self._max_length = 50 * self._max_items if self.many else 200
 
     def read(self, answers: Sequence[str | Upload] | None, language: Language) -> object:
         """The value to validate, or `USE_DEFAULT`. `answers` is None if the input was not sent at all."""
@@ -121,6 +123,12 @@ class Field(Declared):
 
     def depends_on_language(self, answers: Sequence[str | Upload]) -> bool:
         return self.kind.local and not all(map(_UNIVERSAL.fullmatch, self.texts(answers)))
+
+    def work(self, answers: Sequence[str | Upload] | None) -> int:
+        """Roughly what it takes to show these answers, in units of one plain input."""
+        options = len(self.kind.options.items) if self.kind.options else 0
+        texts = self.texts(answers) if answers and (options or self.kind.local) else ()
+        return 1 + options // 20 + sum(len(text) + 40 * text.count("\n") + 40 for text in texts) // 300
 
     def rewritten(self, answers: Sequence[str | Upload], old: Language, new: Language) -> Sequence[str | Upload]:
         """What means in `new` what the answers meant in `old`. What meant nothing stays as it is."""

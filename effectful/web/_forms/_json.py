@@ -209,6 +209,8 @@ def _text(field: Field, value: object) -> str | Upload:
             raise Invalid(_EXPECTED["number"])
         return value
     if kind.number and isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        if value != value:
+            raise Invalid(_EXPECTED[kind.type])
         if not -1e308 <= value <= 1e308:
             raise Invalid(Message("This number is too large."))
         if kind.type == "number" and not kind.format:

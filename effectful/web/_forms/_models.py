@@ -88,7 +88,7 @@ class Nested(Declared):
         self.has_rows: bool = self.many or self.nullable
         self.fewest: int = self.outer.limits.get("min_length", 0) if self.many and not self.nullable else 0
         self.most: int | None = self.outer.limits.get("max_length") if self.many else 1
-        self.size = max(1, sum(1 for _ in self.model.fields()))
+        self.size = 1 + sum(field.work(None) for field in self.model.fields())
 
     def row(self, name: str, index: int) -> str:
         return f"{name}.{index}" if self.many else name

@@ -30,12 +30,14 @@ async def read(model: Model, sheet: Sheet, refused: Mapping[str, str]) -> Any:
         )  # runs none of the app's code
     else:
         data = _data(model, sheet.entries, sheet.language, errors)
-    errors |= refused
+    inside = tuple(f"{name}." for name in refused)  # what is no object lacks no field
+    errors = {name: message for name, message in errors.items() if not name.startswith(inside)} | dict(refused)
 
     try:
         instance = _adapter(model.type).validator.validate_python(data, strict=False, by_alias=False, by_name=True)
     except ValidationError as error:
         found = _in_words(error, model, sheet, errors)
+        found.fields = {name: message for name, message in found.fields.items() if not name.startswith(inside)}
     except Invalid as invalid:
         found = invalid
     except KeyError as error:  # a validator looked for a field that could not be read
@@ -69,7 +71,7 @@ def _data(model: Model, entries: Sequence[Entry | Section], language: Language, 
 def _rows(section: Section, language: Language, errors: dict[str, str]) -> object:
     part = section.part
     if section.cut:
-        raise Invalid(too_many(min(len(section.rows), part.most or len(section.rows))))
+        raise Invalid(too_many(len(section.rows)))
     if language is EXACT and not section.given:
         if part.has_default:
             return USE_DEFAULT

@@ -17,7 +17,8 @@ LANGUAGE = "_language"
 ADD, REMOVE = "_add", "_remove"
 """Buttons, whose value is the name of a list or of a row."""
 
-_MAX_INPUTS = 500  # in all the rows of a form
+_ROOM = 300
+"""For all the rows of a form, in plain inputs, so that no answers make a page that is slow to draw."""
 
 
 @dataclass(slots=True)
@@ -50,7 +51,7 @@ class Sheet:
 
     def __init__(self, model: Model, answers: Answers, *, defaults: bool = False, language: Language | None = None):
         self.language = language or language_of_answers(answers)
-        self.room = _MAX_INPUTS
+        self._room = _ROOM
         self._model = model
         self._answers = answers
         self.entries = self._lay_out(model, "", answers, defaults)
@@ -80,11 +81,20 @@ class Sheet:
             if section.name == added[-1] and self.can_add(section):
                 section.rows.append(Row("", "", self._lay_out(section.part.model, "", {}, defaults=True)))
                 section.given = True
-        return self.kept()
+        edited = self.kept()
+        fits = Sheet(self._model, edited).overflow() is None  # a new row may bring rows of its own
+        return edited if fits else Sheet(self._model, self._answers).kept()
+
+    def overflow(self) -> Section | None:
+        return next((entry for entry in walk(self.entries) if isinstance(entry, Section) and entry.cut), None)
 
     def can_add(self, section: Section) -> bool:
         part = section.part
-        return part.has_rows and self.room >= part.size and (part.most is None or len(section.rows) < part.most)
+        return part.has_rows and self._has_room(part, len(section.rows))
+
+    def _has_room(self, part: Nested, rows: int) -> bool:
+        """A model that states its limit gets it."""
+        return self._room >= part.size or rows < part.fewest if part.most is None else rows < part.most
 
     def _lay_out(self, model: Model, prefix: str, answers: Answers, defaults: bool) -> "list[Entry | Section]":
         entries: list[Entry | Section] = []
@@ -97,6 +107,8 @@ class Sheet:
             if given is None and defaults and part.has_default and not part.secret:
                 default = part.default()
                 given = None if default is USE_DEFAULT else part.write(default, self.language)
+            if prefix:
+                self._room -= part.work(given)
             entries.append(Entry(name, part, given))
         return entries
 
@@ -114,8 +126,8 @@ class Sheet:
             count = max(part.fewest, int(not part.nullable))
 
         rows: list[Row] = []
-        while len(rows) < count and (self.room >= part.size or not part.has_rows):
-            self.room -= part.size * part.has_rows
+        while len(rows) < count and self._has_room(part, len(rows)):
+            self._room -= 1
             row, label = part.row(name, len(rows)), part.label
             if part.many:
                 label = Message("{label} {number}", label=Message(part.model.title), number=len(rows) + 1)
