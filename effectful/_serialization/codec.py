@@ -1,14 +1,18 @@
 """`dumps` and `loads`."""
 
+import contextlib
 import io
 import pickle
 from typing import Any
 
+from .._compiler.points import Point
 from .._control.continuations import Continuation
 from .._errors import EffectError, SharedValueWarning, StaleContinuation
 from . import diagnosis, references
+from .edits.places import Place
+from .edits.skipping import Skipped, skipped_before
 from .envelope import Secret, seal, unseal
-from .lending import in_force, lent
+from .lending import in_force, lending, lent
 from .values import frames
 from .writer import ContainerWriter, Writer, lending_writer, writer_class
 
@@ -96,3 +100,16 @@ def loads(data: bytes, *, secret: Secret, context: str = "") -> Any:
     except Exception as error:
         raise StaleContinuation(f"a stored value cannot be rebuilt: {type(error).__name__}: {error}") from error
     return k
+
+
+def skipped_steps(data: bytes, *, secret: Secret, context: str = "") -> list[Skipped]:
+    """The awaited steps that have been added before where the stored frames wait. It raises what `loads` does."""
+    token = frames.arrived.set(points := dict[bytes, Point]())
+    try:
+        with contextlib.nullcontext() if in_force.get() else lending(skipped_steps, None):
+            loads(data, secret=secret, context=context)
+    finally:
+        frames.arrived.reset(token)
+    places = [(Place.unpack(heading), point) for heading, point in points.items()]
+    found = (each for place, point in places if not place.is_library for each in skipped_before(place, point))
+    return list(dict.fromkeys(found))

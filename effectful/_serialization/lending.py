@@ -102,7 +102,7 @@ def lent(name: str) -> Any:
     if loan is None or not (loan.inspecting or name in loan.values):
         raise NotLent(name)
     loan.used.add(name)
-    return _Placeholder(name) if loan.inspecting else loan.values[name]
+    return Placeholder(name) if loan.inspecting else loan.values[name]
 
 
 def newly_lent(loan: lending, point: Point, stored: dict[str, Any]) -> dict[str, Any]:
@@ -113,19 +113,19 @@ def newly_lent(loan: lending, point: Point, stored: dict[str, Any]) -> dict[str,
     return {name: lent(name) for name in needed if is_untouched(point.unit, name, place_of(point))}
 
 
-class _Placeholder:
+class Placeholder:
     """It puts up with what unpickling does to a value, such as taking a method of it."""
 
     def __init__(self, name: str) -> None:
         self.__name = name
 
-    def __getattr__(self, name: str) -> "_Placeholder":
+    def __getattr__(self, name: str) -> "Placeholder":
         if name.startswith("__"):
             raise AttributeError(name)
-        return _Placeholder(f"{self.__name}.{name}")
+        return Placeholder(f"{self.__name}.{name}")
 
-    def __call__(self, *args: object, **keywords: object) -> "_Placeholder":
-        return _Placeholder(f"{self.__name}()")
+    def __call__(self, *args: object, **keywords: object) -> "Placeholder":
+        return Placeholder(f"{self.__name}()")
 
     def __iter__(self) -> Iterator[Any]:
         return iter([])

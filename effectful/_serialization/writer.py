@@ -21,14 +21,15 @@ from .._control.continuations import Continuation
 from .._control.dynamic import Dynamic, Scope
 from .._control.guards import guard
 from .._control.prompts import Abort, Prompt
-from .._control.segments import Live
+from .._errors import SharedValueWarning
 from . import references, v1, v2
 from .lending import Lent, lending
 from .reduction import Reduced, Reduction, later
-from .sharing import blocks, copies
+from .sharing import copies
 from .sharing.constants import constants
 from .sharing.following import follow, follow_closure
 from .sharing.holdings import is_frozen
+from .sharing.watching import look_again, watch
 from .values import exceptions, frames, functions, instances, iterators
 from .values.pickler import Pickler, frames_of
 
@@ -45,22 +46,17 @@ class Writer(Pickler):
 
     def meet(self, k: Continuation) -> None:
         self.continuations.append(k)
-        due = False
-        for entry in k._entries:
-            if type(entry) is list:
-                for frame in entry:
-                    if frame.point.managers or blocks.acquired(frame.point):
-                        blocks.check(k, frame)
-                    due |= copies.is_due(frame)
-            elif type(entry) is Live:
-                blocks.check_plain(entry)
-        if due:
+        if watch(k):
             self.due += (k,)
 
     def check_copies(self) -> None:
         due, self.due = self.due, ()
         for k in due:
-            copies.check(self, k, self.named())
+            try:
+                copies.check(self, k, self.named())
+            except SharedValueWarning:  # it is an error, and so it must be the next time
+                look_again()
+                raise
 
     def named(self) -> set[int]:
         """The ids of the objects that are stored as a name."""

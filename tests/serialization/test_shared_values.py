@@ -15,7 +15,7 @@ from sqlalchemy import orm
 
 from effectful import Dynamic, SharedValueWarning, StaleContinuation, by_name, dumps, loads, resumable
 from effectful._serialization import references
-from effectful._serialization.sharing import copies
+from effectful._serialization.sharing import copies, watching
 from tests.support.driving import SECRET, drive, finish, pause, resume, start
 
 
@@ -98,7 +98,7 @@ def afresh(monkeypatch):
     for table in ("_resources", "names", "container_names"):
         monkeypatch.setattr(references, table, {})
     monkeypatch.setitem(globals(), "CARTS", {"ann": [], "bob": []})
-    copies.look_again()
+    watching.look_again()
 
 
 @resumable

@@ -17,7 +17,8 @@ from ..._compiler.identity import text
 from ..._compiler.source import Definition, NoSource, Source, module_name, sources_of
 from ..._compiler.syntax import replace
 from ..._errors import StaleContinuation
-from .fingerprints import Item, Outline, long, words_in
+from .aliases import current_name, renamed, renamings
+from .fingerprints import Fingerprint, Item, Outline, long, words_in
 from .matching import NoMatch, find
 
 
@@ -52,11 +53,13 @@ def definition_at(address: str, line: int) -> Definition:
     module, _, qualname = name.partition(":")
     try:
         source = next((each for each in _sources(module, qualname) if _namesakes(each, qualname)), None)
+        if source is None and (current := current_name(importlib.import_module(module), qualname)):
+            module, qualname = current
+            source = next((each for each in _sources(module, qualname) if _namesakes(each, qualname)), None)
         if source is None:
             raise NoMatch("is gone")
         if fingerprint:
-            distinct, outline = _outline(source, qualname)
-            found = [list(distinct.values())[find(base64.b85decode(fingerprint), outline)]]
+            found = [_by_fingerprint(source, qualname, base64.b85decode(fingerprint))]
         else:
             found = [each for each in _namesakes(source, qualname) if _variables(source).get(each.node, "") == variable]
         if len(found) != 1:
@@ -64,6 +67,22 @@ def definition_at(address: str, line: int) -> Definition:
     except NoMatch as doubt:
         raise StaleContinuation(f"the function {doubt}", function=qualname, line=line) from doubt.__cause__
     return found[0]
+
+
+def _by_fingerprint(source: Source, qualname: str, fingerprint: bytes) -> Definition:
+    distinct, outline = _outline(source, qualname)
+    try:
+        return list(distinct.values())[find(fingerprint, outline)]
+    except NoMatch:
+        wanted = Fingerprint.unpack(fingerprint)
+        found = [
+            each
+            for each in distinct.values()
+            if any(long(text(renamed(each.node, names))) == wanted.text for names in renamings(each))
+        ]
+        if len(found) != 1:
+            raise
+        return found[0]
 
 
 def _sources(module: str, qualname: str) -> Iterator[Source]:

@@ -48,6 +48,7 @@ class Item(NamedTuple):
     blocks: int = 0  # the kinds of block around it
     headers: int = 0  # the text of their headers
     operands: tuple[tuple[str, int], ...] = ()  # the shape and text of those that could trade places
+    kind: str = ""  # a short digest of its statement without any wording
 
 
 class Fingerprint(NamedTuple):

@@ -8,12 +8,13 @@ An item's *place* is the stretch between the two landmarks that it stood between
 3. Otherwise it may have been reworded into a look-alike: the only one that has kept its own words, or else the
    only new one in its place, provided that all the old ones are unchanged and so cannot be that one.
 4. A rewording is not believed if it could be a swap: of questions between statements, or of operands within one.
+5. Failing all that, it is the only one in its place that has its text but for some more options.
 """
 
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Set
 
 from .fingerprints import Fingerprint, Item, Outline, short, total
 
@@ -24,10 +25,10 @@ class NoMatch(Exception):
     """The text completes the sentence "It ..."."""
 
 
-def find(stored: bytes, outline: Outline) -> int:
-    """The index of the item that is the stored one, or `NoMatch`."""
+def find(stored: bytes, outline: Outline, formerly: Callable[[int], Set[int]] = lambda _: set()) -> int:
+    """The index of the item that is the stored one, or `NoMatch`. `formerly` gives the texts of rule 5."""
     search = _Search(Fingerprint.unpack(stored), outline)
-    if found := search.unchanged() or search.reworded():
+    if found := search.unchanged() or search.reworded() or search.extended(formerly):
         return outline.items.index(found)
     if search.same and not search.old.other_twin_count and len(search.same) == 1:
         raise NoMatch("has moved, and cannot be told apart from another like it")
@@ -38,7 +39,7 @@ def find(stored: bytes, outline: Outline) -> int:
     raise NoMatch("is gone, or has changed in more than its wording")
 
 
-def _besides(known: int, count: int, present: Sequence[int]) -> set[int] | None:
+def besides(known: int, count: int, present: Sequence[int]) -> set[int] | None:
     """What is present besides the `count` digests whose total is `known`. None if they are not all there."""
     extra = len(present) - count
     if extra < 0 or math.comb(len(present), extra) > _MOST_TRIALS:
@@ -63,7 +64,7 @@ class _Search:
         return (self.low is None or self.low < item.position) and (self.high is None or item.position < self.high)
 
     def new_alikes(self) -> set[int] | None:
-        return _besides(self.old.other_alikes, self.old.other_alike_count, [item.text for item in self.alikes])
+        return besides(self.old.other_alikes, self.old.other_alike_count, [item.text for item in self.alikes])
 
     def unchanged(self) -> Item | None:
         if self.old.other_twin_count or len(self.same) != 1:
@@ -96,6 +97,16 @@ class _Search:
             return None
         item = self.by_words() or self.by_elimination()
         return item if item and not self.swapped_operands(item) and not self.swapped_questions(item) else None
+
+    def extended(self, formerly: Callable[[int], Set[int]]) -> Item | None:
+        old = self.old
+        placed = [(index, item) for index, item in enumerate(self.outline.items) if self.in_place(item)]
+        found = [item for index, item in placed if item.text == old.text or old.text in formerly(index)]
+        if len(found) != 1 or found[0] in self.same or (self.same and not old.other_twin_count):
+            return None
+        low, high = self.outline.around(item := found[0])
+        anchored = self.bounded or low == self.low or high == self.high
+        return item if anchored and item.blocks == old.blocks and not (old.twins_above or old.twins_below) else None
 
     def kept(self, item: Item) -> float:
         """The share of the stored words that the item has."""
@@ -132,7 +143,7 @@ class _Search:
         old = self.old
         if short(item.asks) == old.asks and item.asks:
             return False
-        new = _besides(old.other_asks, old.other_ask_count, self.outline.asks)
+        new = besides(old.other_asks, old.other_ask_count, self.outline.asks)
         if new is not None and not new.issuperset(item.asks):
             return True
         others = [each for each in self.outline.items if each.position != item.position and each.text != old.text]

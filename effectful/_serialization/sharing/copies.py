@@ -1,7 +1,7 @@
 """Warning of a value that is stored as a copy although it is the process's or the request's, where that matters.
 
 It matters if the rest of the flow may change the value or tell it from the original, or if others may change the
-original meanwhile. Looking is slow, so each place is looked at ever more rarely.
+original meanwhile.
 """
 
 import ast
@@ -30,9 +30,6 @@ from .warning import warn_once
 
 _METHODS = (MethodType, BuiltinMethodType)
 _MOST = 5_000  # objects to look at in one continuation
-_ALWAYS = 8  # a place is looked at this many times, and then whenever its count has doubled
-
-_counts: dict[tuple[Any, ...], int] = {}  # by point and the types of its values
 
 
 class _Held(NamedTuple):
@@ -43,28 +40,12 @@ class _Held(NamedTuple):
     by_library: bool
 
 
-def look_again() -> None:
-    """Look at every place as if it were new. For the start of a test."""
-    _counts.clear()
-
-
-def is_due(frame: Frame) -> bool:
-    key = (frame[0], *map(type, frame[1]))
-    _counts[key] = count = _counts.get(key, 0) + 1
-    return count <= _ALWAYS or not count & (count - 1)
-
-
 def check(writer: Pickler, k: Continuation, named: Set[int]) -> None:
     """`named` has the ids of the objects that were stored as a name."""
     frames = frames_of(k)
-    try:
-        if waiting := {_module(frame) for frame in frames if not is_own(_module(frame))}:
-            _check(writer, k, frames, named, waiting)
-            context_variables.check([frame for frame in frames if _module(frame) in waiting], application(waiting))
-    except Warning:  # it is an error, and so it must be the next time
-        for frame in frames:
-            _counts.pop((frame.point, *map(type, frame.values)), None)
-        raise
+    if waiting := {_module(frame) for frame in frames if not is_own(_module(frame))}:
+        _check(writer, k, frames, named, waiting)
+        context_variables.check([frame for frame in frames if _module(frame) in waiting], application(waiting))
 
 
 def _module(frame: Frame) -> str:

@@ -29,6 +29,8 @@ _DEPTH = 3  # how far inside an argument a value is looked for
 def follow(loan: lending, frames: Sequence[Frame]) -> list[dict[str, Any]]:
     """For each frame, what to store instead of some of its variables. Cells and partials are noted in `loan`."""
     found: list[dict[str, Any]] = [{} for _ in frames]
+    if len(loan.names) == len(loan.values):  # each has an identity, and no two the same
+        return found
     entrances = list(loan.units)
     arguments: dict[str, Trace] = {}
     expected: list[Unit] = []

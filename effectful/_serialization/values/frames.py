@@ -6,6 +6,7 @@ the values. It is the same for every frame at a point, so each side works it out
 """
 
 import ast
+from contextvars import ContextVar
 from types import CellType
 from typing import Any, NamedTuple
 
@@ -20,9 +21,9 @@ from ..._control.continuations import Continuation
 from ..._control.prompts import Delimiter, new_delimiter
 from ..._control.segments import check_reusable
 from ..._errors import StaleContinuation
-from ..edits.addresses import address_of, definition_at
-from ..edits.matching import NoMatch, find
-from ..edits.steps import outline_of
+from ..edits.addresses import definition_at
+from ..edits.matching import NoMatch
+from ..edits.places import Place, locate
 from ..lending import in_force, lending, newly_lent
 from ..operands import Path, global_path, through_global
 from .pickler import Pickler
@@ -52,6 +53,8 @@ class _Arrival(NamedTuple):
 
 _plans: dict[Point, _Plan] = {}
 _arrivals: dict[bytes, _Arrival] = {}
+arrived: ContextVar[dict[bytes, Point] | None] = ContextVar("effectful.arrived", default=None)
+"""If it is set, loading notes there the point that each heading has led to."""
 
 
 def layout(writer: Pickler, k: Continuation) -> tuple[Any, ...]:
@@ -73,10 +76,8 @@ def layout(writer: Pickler, k: Continuation) -> tuple[Any, ...]:
 
 
 def _plan(point: Point) -> _Plan:
-    unit, outline = point.unit, outline_of(point.unit)
     names = (*point.names, *sorted(point.live_cells))
-    heading = f"{address_of(unit.definition)}\n{point.line}\n{' '.join(names)}\n".encode()
-    heading += outline.fingerprint(outline.items[point.index])
+    heading = Place.of(point, names).pack()
     paths = {name: path for name in point.names if (path := global_path(point, name))}
     _plans[point] = _Plan(heading, names, paths, not (paths or point.linked_cells or point.optional))
     return _plans[point]
@@ -112,7 +113,7 @@ def continuation() -> Continuation:
 def restore(k: Continuation, state: tuple[Any, ...]) -> None:
     laid, k._marks = state
     k._entries = entries = list[Any]()
-    checked, loan = None, in_force.get()
+    checked, loan, seen = None, in_force.get(), arrived.get()
     for entry in laid:
         if type(entry) is list:
             entries.append(frames := [])
@@ -121,6 +122,8 @@ def restore(k: Continuation, state: tuple[Any, ...]) -> None:
                 if arrival is None or (arrival.source is not checked and not arrival.source.is_current()):
                     arrival = _arrive(frame[0])
                 checked = arrival.source
+                if seen is not None:
+                    seen[frame[0]] = arrival.point
                 if loan is not None and arrival.point.unit in loan.units[-1:]:
                     frames.append(_adapt(arrival, frame[1:], loan))
                     loan = None
@@ -132,14 +135,13 @@ def restore(k: Continuation, state: tuple[Any, ...]) -> None:
 
 
 def _arrive(heading: bytes) -> _Arrival:
-    address, number, listed, fingerprint = heading.split(b"\n", 3)
-    line, names = int(number), tuple(listed.decode().split())
-    definition = definition_at(address.decode(), line)
+    place = Place.unpack(heading)
+    line, definition = place.line, definition_at(place.address, place.line)
     try:
         if not isinstance(definition.node, ast.AsyncFunctionDef):
             raise NoMatch("is in a function that is no longer an `async def`")
         unit = unit_of(definition)
-        point = unit.points[find(fingerprint, outline_of(unit))].prepare()
+        point, names = locate(place, unit)
     except NoMatch as doubt:
         raise StaleContinuation(f"the suspended step {doubt}", function=definition.qualname, line=line) from None
     _arrivals[heading] = _Arrival(point, definition.source, line, names, names == point.names and not unit.cells)

@@ -1,7 +1,7 @@
 """Instances, stored by the names of their attributes and checked against the class that loads them.
 
 Beside the values go the *odd* names: those that the class expected and the instance lacked, or the reverse. There
-are usually none, and with them the loader knows what the class expected then.
+are usually none, and with them the loader knows what the class expected then. Last comes the stamp of `annotations`.
 """
 
 import copyreg
@@ -13,6 +13,7 @@ from ..._compiler.support import UNSET
 from ..._errors import StaleContinuation
 from ..reduction import Reduced, is_scalar, later
 from . import classes
+from .annotations import stamp, unstamped
 
 _set = object.__setattr__
 
@@ -45,7 +46,7 @@ def values_of(obj: Any) -> dict[str, Any]:
 
 
 def state_of(kind: type, values: dict[str, Any]) -> tuple[Any, ...]:
-    return values, *sorted(classes.expected(kind).symmetric_difference(values))
+    return values, *sorted(classes.expected(kind).symmetric_difference(values)), *stamp(kind)
 
 
 def _reduce_plain(obj: Any) -> Reduced:
@@ -92,13 +93,13 @@ def blank(kind: Any, early: dict[str, Any] | None = None) -> Any:
 
 
 def attributes(obj: Any, state: tuple[Any, ...]) -> None:
-    values, *odd = state
     kind: type = type(obj)
     if classes.is_model(kind):
         raise StaleContinuation(f"the class {kind.__qualname__} has become a pydantic model")
     if "__setstate__" in classes.own_pickling(kind) and not isinstance(obj, BaseException):
-        obj.__setstate__(values)  # it has been given one since, to bring old instances up to date
+        obj.__setstate__(state[0])  # it has been given one since, to bring old instances up to date
     else:
+        values, *odd = unstamped(kind, state)
         _assign(obj, _updated(kind, classes.expected(kind), values, odd))
 
 
@@ -136,18 +137,20 @@ def _reduce_model(model: Any) -> Reduced:
         and own.keys() == model.__pydantic_fields_set__
         and tuple(own) == classes.field_order(kind)
     ):
-        return blank, (kind,), (own.copy(),), None, None, fields
-    values, *odd = state_of(kind, vars(model) | (model.__pydantic_private__ or {}))
+        return blank, (kind,), (own.copy(), *stamp(kind)), None, None, fields
+    values = vars(model) | (model.__pydantic_private__ or {})
+    odd = sorted(classes.expected(kind).symmetric_difference(values))
     not_set = sorted((vars(model).keys() - model.__pydantic_fields_set__).difference(odd))
     state = [values, not_set, odd, model.__pydantic_extra__]
     while len(state) > 1 and not state[-1]:
         state.pop()
-    return later(blank, _beginning(model, vars(model)), fields, tuple(state))
+    return later(blank, _beginning(model, vars(model)), fields, (*state, *stamp(kind)))
 
 
 def fields(model: Any, state: tuple[Any, ...]) -> None:
     """Fill a pydantic model. It was validated when it was made, and is not validated again."""
     kind: Any = type(model)
+    state = unstamped(kind, state)
     if len(state) == 1 and tuple(state[0]) == classes.field_order(kind):
         _set(model, "__dict__", state[0])
         _set(model, "__pydantic_fields_set__", set(state[0]))
@@ -174,10 +177,14 @@ def fields(model: Any, state: tuple[Any, ...]) -> None:
 
 
 def _reduce_record(values: Any) -> Reduced:
-    return record, (type(values), values._asdict()), getattr(values, "__dict__", None) or None
+    kind: Any = type(values)
+    stamped = values._asdict() | dict(zip([""], stamp(kind), strict=False))
+    return record, (kind, stamped), getattr(values, "__dict__", None) or None
 
 
 def record(kind: Any, values: dict[str, Any]) -> Any:
-    """A named tuple."""
+    """A named tuple. Its stamp is among its values, without a name."""
+    if "" in values:
+        unstamped(kind, (values, values.pop("")))
     values = _updated(kind, frozenset(kind._fields), values, ())
     return tuple.__new__(kind, [values[name] for name in kind._fields])

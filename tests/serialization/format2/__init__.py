@@ -1,0 +1,1 @@
+"""What format 2 has added, as it was first written."""
