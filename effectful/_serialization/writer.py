@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import logging
 import sys
 from collections.abc import Callable
 from types import (
@@ -57,6 +58,8 @@ class Writer(Pickler):
             except SharedValueWarning:  # it is an error, and so it must be the next time
                 look_again()
                 raise
+            except Exception:  # it looks into objects of any kind, and advice is not worth failing a step for
+                logging.getLogger("effectful").exception("could not look for shared values in %r", k)
 
     def named(self) -> set[int]:
         """The ids of the objects that are stored as a name."""

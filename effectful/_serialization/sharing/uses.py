@@ -28,6 +28,7 @@ _CHANGING = frozenset(
 )
 _SEARCHING = frozenset({"count", "get", "index", "remove"})
 _DEPTH = 4
+_MOST_CALLS = 500
 _MOST = 200  # objects that one expression stands for
 
 
@@ -79,7 +80,7 @@ class Uses:
     def _enter(self, function: FunctionType, args: list[Objects], keywords: Variables) -> Objects:
         given = [function, *(each for objects in (*args, *keywords.values()) for each in objects)]
         key = tuple(map(id, given))
-        if key not in self._calls and self._depth < _DEPTH:
+        if key not in self._calls and self._depth < _DEPTH and len(self._calls) < _MOST_CALLS:
             self._calls[key] = given, []
             function = getattr(function, "__wrapped__", function)
             if definition := source_of(function):

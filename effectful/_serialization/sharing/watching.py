@@ -34,7 +34,7 @@ def watch(k: Continuation) -> bool:
                 _counts[key] = count = _counts.get(key, 0) + 1
                 if count <= _ALWAYS:
                     due, _in_blocks[point] = True, bool(point.managers or blocks.acquired(point))
-                elif not count & (count - 1) % _RAREST:  # a power of two, or a multiple of the last of them
+                elif not (count & (count - 1) if count < _RAREST else count % _RAREST):
                     due = True
                 if _in_blocks[point]:
                     blocks.check(k, frame)
