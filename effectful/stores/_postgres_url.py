@@ -4,6 +4,7 @@ asyncpg sends the options that it does not know to the server, as settings. So e
 asyncpg, carried out by the store, or refused here.
 """
 
+import os
 import re
 import socket
 import ssl
@@ -67,6 +68,9 @@ def read_url(url: str) -> Target:
     _refuse_the_impossible(options)
     if options.get("sslrootcert") == "system":
         _trust_the_system(options)
+    mode = options.get("sslmode") or os.environ.get("PGSSLMODE", "prefer")
+    if options.get("sslnegotiation") == "direct" and mode in ("disable", "allow", "prefer"):
+        raise ValueError("sslnegotiation=direct needs sslmode=require or a stricter one.")
     if name := options.pop("fallback_application_name", None):
         options.setdefault("application_name", name)
     timeout = _number(options, "connect_timeout") or None

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import AsyncExitStack, suppress
 from typing import Any
@@ -69,10 +70,15 @@ class Server:
             info = await client.info()
         except exceptions.ResponseError:  # An ACL may forbid it.
             info = {}
-        if int(str(info.get("redis_version", 7)).partition(".")[0]) < 7:
+        version = [int(part) for part in re.findall(r"\d+", str(info.get("redis_version", "7.2")))[:2]]
+        if version < [7]:
             raise StoreUnavailable(f"The store needs Redis 7 or later, not {info['redis_version']}.")
         if info.get("aof_enabled") == 0:
             logger.warning("Redis has appendonly off: a restart can lose pages and undo commit().")
+        elif version < [7, 2]:  # Without WAITAOF, a write is only as durable as the server makes them all.
+            with suppress(exceptions.ResponseError):
+                if (await client.config_get("appendfsync")).get("appendfsync", "always") != "always":
+                    logger.warning("Before 7.2, Redis needs appendfsync always, or a crash can undo commit().")
         if info.get("maxmemory_policy", "").startswith("allkeys"):
             logger.warning("Redis may evict live flows. Set its maxmemory-policy to noeviction.")
         self._inspected = True

@@ -180,6 +180,7 @@ class SQLiteFile:
                 if db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[0]:
                     time.sleep(0.005)  # Another worker is at it. Give it time to catch up.
                     return
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()  # What they wrote meanwhile.
                 with self._write_lock:
                     if db.execute(f"PRAGMA wal_checkpoint({'TRUNCATE' if shrunk else 'RESTART'})").fetchone()[0]:
                         self._next_checkpoint = time.monotonic() + 0.25  # A long reader, such as a backup.

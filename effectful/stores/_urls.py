@@ -32,5 +32,5 @@ def open_store(url: str, *, timeout: float = TIMEOUT) -> Store:
         return RedisStore(f"{scheme}://{rest}", timeout=timeout)
     raise ValueError(
         (f"There is no store for {scheme}:// URLs." if scheme else "The store's URL has no scheme.")
-        + " Use sqlite:///path, postgresql://, redis://, rediss://, redis+cluster:// or memory://."
+        + " Use sqlite:///path, postgresql://, redis://, rediss://, redis+cluster://, valkey:// or memory://."
     )

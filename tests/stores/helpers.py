@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import textwrap
@@ -12,6 +13,13 @@ ROOT = Path(__file__).parents[2]
 
 def on(*kinds):
     return pytest.mark.parametrize("store_url", kinds, indirect=True)
+
+
+def documented(words):
+    """The block of the manual's page on stores that has these words."""
+    blocks = re.findall(r"^```\w+\n(.*?)^```$", (ROOT / "docs/stores.md").read_text(), re.M | re.S)
+    (block,) = [block for block in blocks if words in block]
+    return block
 
 
 async def scanned(store, *, expired):

@@ -1,4 +1,4 @@
-"""A loopback proxy that loses a reply, or alters a request, between a store and a test's server."""
+"""A loopback proxy that loses a reply, alters a request or changes its target, between a store and a test's server."""
 
 import asyncio
 from contextlib import asynccontextmanager, suppress
@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 @asynccontextmanager
 async def proxy(server, url):
-    control = SimpleNamespace(lose_reply=False, rewrite=lambda request: request)
+    control = SimpleNamespace(port=server.port, lose_reply=False, rewrite=lambda request: request)
     tasks = []
 
     async def pump(reader, writer, replies):
@@ -21,7 +21,7 @@ async def proxy(server, url):
 
     async def serve(reader, writer):
         tasks.append(asyncio.current_task())
-        upstream = await asyncio.open_connection("127.0.0.1", server.port)
+        upstream = await asyncio.open_connection("127.0.0.1", control.port)
         await asyncio.gather(pump(reader, upstream[1], False), pump(upstream[0], writer, True))
 
     async with await asyncio.start_server(serve, "127.0.0.1", 0) as listener:

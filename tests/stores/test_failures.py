@@ -173,6 +173,11 @@ async def test_a_durable_redis_write_needs_waitaof_to_confirm_it(redis_server):
         link.rewrite = answer(b"{0,0}")
         assert await store.write("run", 1, {}, keep=LONG)
         await assert_unavailable(store.write("run", 2, {}, keep=LONG, durable=True), match="on disk")
+        # The write can be seen, so whoever goes on from it must first confirm it with another.
+        assert (await store.read("run", [])).version == 3
+        await assert_unavailable(store.write("run", 3, {}, keep=LONG, durable=True), match="on disk")
+        link.rewrite = answer(b"{1,0}")
+        assert await store.write("run", 4, {}, keep=LONG, durable=True)
 
 
 @on("cluster")

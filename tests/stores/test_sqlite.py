@@ -1,15 +1,19 @@
 """What only the SQLite store has to get right."""
 
 import asyncio
+import shutil
 import sqlite3
+import subprocess
 import threading
-from contextlib import closing
+import time
+from contextlib import aclosing, closing
 
 import pytest
 
 from effectful.stores import Claim, SQLiteStore, StoreUnavailable, _sqlite_file
+from tests.support.servers import need
 
-from .helpers import LONG, output, python
+from .helpers import LONG, documented, output, python, scanned
 
 
 @pytest.fixture
@@ -58,6 +62,48 @@ async def test_only_syncs_and_large_records_leave_the_loop(store):
     assert "COMMIT" in await off_loop(store.write("run", 4, {"a": b""}, keep=LONG))
     assert "COMMIT" in await off_loop(store.write("run", 5, {"b": None}, keep=LONG))
     assert "COMMIT" in await off_loop(store.delete("run"))
+
+
+async def test_a_durable_write_without_records_syncs_the_log_that_holds_the_earlier_ones(store, tmp_path):
+    await store.write("run", 0, {"a": b"1"}, keep=LONG)
+    log, seen = tmp_path / "store.db-wal", []
+    before = log.stat().st_size
+    store._file._connections["slow"].set_trace_callback(seen.append)
+    assert await store.write("run", 1, {}, keep=LONG, durable=True)
+    assert seen.index("PRAGMA synchronous = FULL") < seen.index("COMMIT")
+    assert log.stat().st_size > before  # A commit that wrote nothing would sync nothing.
+
+
+async def test_looking_for_expired_runs_does_not_visit_those_that_soon_will_be(store, monkeypatch):
+    monkeypatch.setattr(time, "time", lambda: 6000.0)
+    for run in range(500):
+        await store.write(f"{run}", 0, {}, keep=30)
+    steps = []
+    store._file._connections["quick"].set_progress_handler(lambda: steps.append(1), 1)
+    assert await scanned(store, expired=True) == []
+    assert 0 < len(steps) < 100
+
+
+async def test_release_0_1_finds_every_expired_run_by_its_minute(store):
+    for version, keep in enumerate([LONG, 9 * LONG, 600, LONG, 0]):
+        claim = Claim("run", "step", "ann")
+        held = await store.claim(claim, version, 1)
+        assert await store.write("run", version, {}, keep=keep, claim=claim if held else None, release=True)
+        with closing(sqlite3.connect(store.path)) as db:
+            assert db.execute("SELECT due <= expires / 60 FROM effectful_runs").fetchall() == [(1,)]
+
+
+async def test_the_documented_backup_restores(tmp_path):
+    (tmp_path / "backup").mkdir()
+    need(shutil.which("sqlite3"), "the sqlite3 program is not installed")
+    async with aclosing(SQLiteStore(tmp_path / "effectful.sqlite3")) as store:
+        await store.write("run", 0, {"a": b"1"}, keep=LONG)
+        (tmp_path / "effectful.sqlite3.secret").write_text("hunter2")
+        subprocess.run(["sh", "-ec", documented("VACUUM INTO")], cwd=tmp_path, check=True)
+    assert [path.stat().st_mode & 0o777 for path in (tmp_path / "backup").iterdir()] == [0o600] * 2
+    assert (tmp_path / "backup/effectful.sqlite3.secret").read_text() == "hunter2"
+    async with aclosing(SQLiteStore(tmp_path / "backup/effectful.sqlite3")) as store:
+        assert await store.read("run", ["a"]) == (1, False, [b"1"])
 
 
 async def test_the_log_stays_bounded_under_a_writer_that_never_pauses(store, tmp_path, monkeypatch):
