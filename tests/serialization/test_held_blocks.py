@@ -46,12 +46,22 @@ async def in_a_subflow_with_more_wrong():
     return unstorable
 
 
+async def plain():
+    await pause()
+
+
+@resumable
+async def around_a_plain_coroutine():
+    async with LOCK:
+        await plain()
+
+
 LOCKS = [asyncio.Lock, asyncio.Condition, lambda: asyncio.Semaphore(2), anyio.Lock, lambda: anyio.CapacityLimiter(1)]
 
 
 @pytest.mark.parametrize("registered", [False, True])
 @pytest.mark.parametrize("make", LOCKS)
-@pytest.mark.parametrize("flow", [inside, by_hand, in_a_subflow_with_more_wrong])
+@pytest.mark.parametrize("flow", [inside, by_hand, in_a_subflow_with_more_wrong, around_a_plain_coroutine])
 async def test_a_lock_is_refused_and_left_free(flow, make, registered, monkeypatch):
     monkeypatch.setitem(globals(), "LOCK", make())
     for table in ("_resources", "names"):

@@ -299,6 +299,25 @@ def test_reading_constants_and_changing_its_own_values_is_silent():
 
 
 @resumable
+async def count(order):
+    await pause()
+    order.count += 1
+    return order.count
+
+
+@resumable
+async def passed_on():
+    order = Order(None)
+    PUBLISHED.append(order)
+    return await count(order)
+
+
+def test_what_a_caller_made_is_the_flows_own():
+    assert drive("bytes", passed_on) == 1
+    PUBLISHED.clear()
+
+
+@resumable
 async def immutable():
     tariff, frozen, equal = BASIC, FROZEN, Tariff(1)
     await pause()

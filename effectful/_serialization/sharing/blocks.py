@@ -9,11 +9,10 @@ from ..._compiler.frames import Frame
 from ..._compiler.points import Point
 from ..._compiler.syntax import walk_here
 from ..._control.continuations import Continuation
-from ..._control.segments import Live
+from ..._control.segments import Live, survey
 from ..._errors import EffectError, NotResumable, NotSerializable
 from ..origins import blocks_around, end, place_of, start
 from ..reduction import name_of
-from ..values.pickler import frames_of
 from .making import is_made
 from .owners import is_library_file
 from .traces import named
@@ -124,7 +123,7 @@ def check(k: Continuation, frame: Frame) -> None:
 
 
 def _let_go(k: Continuation, error: Exception) -> None:
-    for frame in reversed(frames_of(k)):
+    for frame in reversed(_frames(k)):
         for _, manager, kind in list(_held(frame)):
             if kind.leave:
                 k._used, k._shareable = NotResumable(f"this continuation has let go of what it held: {error}"), False
@@ -134,8 +133,16 @@ def _let_go(k: Continuation, error: Exception) -> None:
                     error.add_note(f"Leaving the {name_of(type(manager))} failed too: {failure!r}")
 
 
-def check_plain(live: Live) -> None:
+def _frames(k: Continuation) -> list[Frame]:
+    """With those in a chain that has a plain coroutine too. Dropping it does not leave their blocks."""
+    chains = (survey(entry.coroutine)[1] if type(entry) is Live else entry for entry in k._entries)
+    return [frame for chain in chains if type(chain) is list for frame in chain]
+
+
+def check_plain(k: Continuation, live: Live) -> None:
     """`@resumable` is no advice for a function in a library."""
+    for frame in _frames(k):
+        check(k, frame)
     code = live.culprit
     if "tenacity" in code.co_filename.replace("\\", "/").split("/"):
         advice = _RETRY

@@ -23,7 +23,7 @@ from ..values.frames import variables
 from ..values.pickler import Pickler, frames_of
 from . import context_variables
 from .holdings import MUTABLE, compares_by_identity, is_frozen, is_instance, parts_of
-from .making import is_made
+from .making import is_made_in
 from .owners import Owner, application, is_own, owners
 from .uses import Uses
 from .warning import warn_once
@@ -57,8 +57,8 @@ def _check(writer: Pickler, k: Continuation, frames: list[Frame], named: Set[int
     held = _copied(_variables(writer, k, frames), named)
     if not held:
         return
-    made = {key for key, each in held.items() if each.whole and not each.by_library and _is_made(each)}
-    shared = owners(held.keys(), made, waiting)
+    made = {key for key, each in held.items() if each.whole and not each.by_library and _is_made(each, frames)}
+    shared = owners(set(held), made, waiting)
     rows = {key for key, each in held.items() if _is_row(each.value)}
     if not shared and not rows:
         return
@@ -75,8 +75,9 @@ def _check(writer: Pickler, k: Continuation, frames: list[Frame], named: Set[int
             _warn(each, _describe(shared[key]), harm, _fix(shared[key]))
 
 
-def _is_made(held: _Held) -> bool:
-    return held.variable in held.frame.point.unit.locals and is_made(held.frame, held.variable)
+def _is_made(held: _Held, frames: list[Frame]) -> bool:
+    index = next(index for index, frame in enumerate(frames) if frame is held.frame)
+    return held.variable in held.frame.point.unit.locals and is_made_in(frames[: index + 1], held.variable)
 
 
 def _variables(writer: Pickler, k: Continuation, frames: list[Frame]) -> Iterator[_Held]:

@@ -33,8 +33,14 @@ _OPAQUE = (type, ModuleType, enum.Enum, BaseException, Reduction, Block, Continu
 
 def is_instance(value: object) -> bool:
     """Whether it is an object that is made of its attributes."""
-    kind = type(value)
-    if issubclass(kind, _OPAQUE) or is_scalar(value) or kind is object:
+    kind: Any = type(value)
+    return _has_attributes(kind) and not is_scalar(value)
+
+
+@functools.lru_cache(maxsize=1024)
+def _has_attributes(kind: type) -> bool:
+    hides_them = kind.__dictoffset__ and not any("__dict__" in vars(base) for base in kind.__mro__)
+    if issubclass(kind, _OPAQUE) or kind is object or hides_them or type(kind.__module__) is not str:
         return False
     return kind is SimpleNamespace or classes.is_written_in_python(kind)
 

@@ -18,6 +18,7 @@ from .holdings import is_instance, parts_of
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _CACHE = type(functools.cache(len))
 _DEPTH = 5
+_MANY = 2_000
 _MOST = 20_000  # objects to look into, nearest first
 
 
@@ -71,11 +72,14 @@ def _roots(modules: list[str]) -> Iterator[tuple[Any, Owner]]:
             yield value, Owner(variable.name, None, True, is_request=True)
 
 
-def _inside(value: Any, modules: Set[str]) -> list[Any]:
+def _inside(value: Any, modules: Set[str], wanted: Set[int]) -> list[Any]:
     """A library's objects are passed over, but for the `state` in which web frameworks keep the application's."""
     kind = type(value)
     if issubclass(kind, type):
         return list(vars(value).values()) if value.__module__ in modules else []
+    if issubclass(kind, dict | list) and len(value) > _MANY:  # too many to look into, but not to look through
+        items = list(dict.values(value) if issubclass(kind, dict) else value)
+        return items[:_MANY] if wanted.isdisjoint(map(id, items)) else [each for each in items if id(each) in wanted]
     if kind is _CACHE:
         return [each for each in gc.get_referents(value) if not callable(each)]
     if kind is FunctionType and value.__module__ not in modules:
@@ -99,7 +103,7 @@ def owners(wanted: Set[int], made: Set[int], waiting: Set[str]) -> dict[int, Own
         seen[id(value)] = value
         if id(value) in wanted:
             found[id(value)] = owner
-        if depth < _DEPTH and len(seen) < _MOST and (inside := _inside(value, modules)):
+        if depth < _DEPTH and len(seen) < _MOST and (inside := _inside(value, modules, wanted)):
             part = owner if type(value) is _CACHE else owner._replace(whole=False)
             if len(queue) + len(inside) > _MOST:
                 inside = [each for each in inside if id(each) in wanted]

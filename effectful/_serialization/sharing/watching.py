@@ -39,5 +39,5 @@ def watch(k: Continuation) -> bool:
                 if _in_blocks[point]:
                     blocks.check(k, frame)
         elif type(entry) is Live:
-            blocks.check_plain(entry)
+            blocks.check_plain(k, entry)
     return due
