@@ -1,6 +1,7 @@
 """Imports go one way, and nothing is public by accident."""
 
 import ast
+import graphlib
 import importlib.util
 import subprocess
 import sys
@@ -17,30 +18,41 @@ PUBLIC = {module.__name__: module for module in (effectful, effectful.stores, ef
 
 # What each part may import besides itself. A private layer is open to the one that names it, and a public module
 # offers only its `__all__`.
+RUNS, FORMS, HTTP = (f"effectful.web._{name}" for name in ("runs", "forms", "http"))
 ALLOWED = {
     "effectful/_compiler": ["effectful._errors"],
     "effectful/_control": ["effectful._errors", "effectful._compiler"],
     "effectful/_serialization": ["effectful._errors", "effectful._compiler", "effectful._control"],
     "effectful/stores": ["effectful"],
-    "effectful/web": ["effectful", "effectful.stores", "effectful._control.requests"],
-    "effectful/_cli": [
-        *PUBLIC,
-        *(f"effectful.web._{name}" for name in ("inspection", "routes", "settings", "sweeping")),
+    "effectful/web": [
+        "effectful",
+        "effectful.stores",
+        "effectful._control.bindings",
+        "effectful._control.requests",
+        "effectful._serialization.lending",
     ],
+    "effectful/_cli": [*PUBLIC, RUNS, HTTP],
     "webapp_demo": [*PUBLIC],
     "examples": [*PUBLIC],
 }
 
+# Each room of `effectful.web`, and what it must know nothing of.
+UNKNOWN = {
+    RUNS: [FORMS, HTTP, "effectful.web._flows", "starlette", "jinja2", "fastapi", "urllib", "itsdangerous"],
+    FORMS: [HTTP, "effectful.web._flows", "effectful.stores", "starlette", "jinja2", "fastapi"],
+    HTTP: ["effectful.web._flows"],
+}
 
-def imports(path):
+
+def imports(path, prefix="effectful"):
     """Each (module, name) that a file imports from the library. The name is None for a whole module."""
     package = ".".join(path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from ((alias.name, None) for alias in node.names if alias.name.startswith("effectful"))
+            yield from ((alias.name, None) for alias in node.names if alias.name.startswith(prefix))
         elif isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            yield from ((module, alias.name) for alias in node.names if module.startswith("effectful"))
+            yield from ((module, alias.name) for alias in node.names if module.startswith(prefix))
 
 
 @pytest.mark.parametrize("part", ALLOWED)
@@ -54,6 +66,39 @@ def test_a_layer_imports_only_from_those_below_it(part):
     found = [(path.name, *each) for path in (ROOT / part).rglob("*.py") for each in imports(path)]
     assert found
     assert [each for each in found if not allowed(*each[1:])] == []
+
+
+def modules():
+    paths = (ROOT / "effectful").rglob("*.py")
+    return {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+
+
+@pytest.mark.parametrize("room", UNKNOWN)
+def test_a_room_knows_nothing_of_those_after_it(room):
+    own = [path for name, path in modules().items() if f"{name}.".startswith(f"{room}.")]
+    found = {f"{module}.{name}." for path in own for module, name in imports(path, "")}
+    assert found
+    assert [each for each in found if each.startswith(tuple(f"{other}." for other in UNKNOWN[room]))] == []
+
+
+def test_the_engine_loads_without_starlette_or_jinja():
+    engine = ", ".join(name for name in modules() if name.startswith(RUNS))
+    code = f"""import sys, types, effectful
+sys.modules["effectful.web"] = effectful.web = types.ModuleType("web")
+effectful.web.__path__ = ["effectful/web"]
+sys.modules["starlette"] = sys.modules["jinja2"] = None
+import {engine}"""
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_no_imports_go_in_a_circle():
+    """Those for type checking and those inside functions count too."""
+    known = modules()
+    graph = {
+        own: {f"{module}.{name}" if f"{module}.{name}" in known else module for module, name in imports(path)}
+        for own, path in known.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(known)
 
 
 def test_every_package_is_a_layer():

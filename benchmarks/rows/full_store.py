@@ -11,7 +11,7 @@ from starlette.testclient import TestClient
 
 from effectful.stores import MemoryStore, Store, open_store
 from effectful.web import Flows
-from effectful.web._addresses import new_run_id
+from effectful.web._runs.storage.ids import new_run_id
 
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target

@@ -10,8 +10,9 @@ from datetime import UTC, datetime
 
 from effectful import Continuation
 from effectful.stores import StoreUnavailable
-from effectful.web._inspection import Obstacle, Stored, find, survey
-from effectful.web._sweeping import Swept, remove
+from effectful.web._runs.background.ending import Fate
+from effectful.web._runs.background.inspection import Obstacle, Stored, find, survey
+from effectful.web._runs.background.sweeping import remove
 
 from ._loading import App, loaded
 from ._terminal import Exit, Failure, Terminal, counted
@@ -22,10 +23,10 @@ _LONGEST_VALUE = 2000
 _NOT_STARTED = "The app's lifespan was not run, so any resource that it registers with by_name() is missing."
 _ROW = "{:<22}  {:<10}  {:>5}  {:<20}  {:<16}  {}"
 _SWEPT = {
-    Swept.FINISHED: "had finished",
-    Swept.UNWOUND: "unwound",
-    Swept.FAILED: "failed while unwinding",
-    Swept.DROPPED: "could not be loaded to be unwound",
+    Fate.FINISHED: "had finished",
+    Fate.UNWOUND: "unwound",
+    Fate.FAILED: "failed while unwinding",
+    Fate.DROPPED: "could not be loaded to be unwound",
 }
 
 
@@ -137,16 +138,18 @@ def _describe(k: Continuation, terminal: Terminal, *, values: bool) -> None:
 async def _sweep(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
     # Without the lifespan a run that cannot be loaded proves nothing, so its time of grace does not even start.
     grace = 0 if options.force else None if app.started else math.inf
-    results: Counter[Swept] = Counter()
-    async for result in survey(app.served, lambda stored: remove(stored.run, grace), expired=True, at_once=1):
+    results: Counter[Fate] = Counter()
+    async for result in survey(
+        app.served, lambda stored: remove(stored.served.engine, stored.run.id, grace), expired=True, at_once=1
+    ):
         terminal.progress()
         results[result] += 1
     details = ", ".join(f"{results[result]:,} {words}" for result, words in _SWEPT.items() if results[result])
     removed = counted(sum(results[result] for result in _SWEPT), "expired flow")
     terminal.say(f"Removed {removed}: {details}." if details else f"Removed {removed}.")
-    if kept := results[Swept.KEPT]:
+    if kept := results[Fate.KEPT]:
         terminal.say(f"Kept {kept:,} that this code cannot load. --force removes them without unwinding.")
-    return Exit.STRANDED if kept or results[Swept.FAILED] else Exit.OK
+    return Exit.STRANDED if kept or results[Fate.FAILED] else Exit.OK
 
 
 def _state(stored: Stored) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 from starlette.routing import BaseRoute, Route
 
 from effectful.web import Flows
-from effectful.web._inspection import Served
-from effectful.web._routes import FlowRoute
+from effectful.web._http.routes.starlette import FlowRoute
+from effectful.web._runs.background.inspection import Served
 
 
 def served_by(app: object) -> list[Served]:
@@ -22,12 +22,12 @@ def served_by(app: object) -> list[Served]:
     found: dict[int, Served] = {}
     for part in _parts(app):
         if isinstance(part, FlowRoute):
-            settings, paths = part.background.settings, {part.path}
+            engine, paths = part.worker.engine, {part.path}
         elif isinstance(part, Flows):
-            settings, paths = part._settings, set()
+            engine, paths = part._engine, set()
         else:
             continue
-        served = found.setdefault(id(settings), Served(settings, set()))
+        served = found.setdefault(id(engine), Served(engine, set()))
         served.paths = paths.union(served.paths or ())
     return list(found.values())
 

@@ -16,9 +16,9 @@ from uvicorn.lifespan.on import LifespanOn
 
 from effectful.stores import MemoryStore, SQLiteStore
 from effectful.web import Flows
-from effectful.web._inspection import Served
-from effectful.web._settings import Settings
-from effectful.web._sweeping import forbidden
+from effectful.web._runs.background.inspection import Served
+from effectful.web._runs.background.sweeping import forbidden
+from effectful.web._runs.storage.vault import Vault
 
 from ._discovery import served_by
 from ._terminal import Exit, Failure, Terminal
@@ -42,10 +42,10 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
             if not isinstance(target, Flows):
                 served = served_by(target)
             else:
-                served = [each for each in served_by(asgi) if each.settings is target._settings]
-                served = served or [Served(target._settings, None)]
+                served = [each for each in served_by(asgi) if each.engine is target._engine]
+                served = served or [Served(target._engine, None)]
             for each in served:
-                _require_store(each.settings)
+                _require_store(each.engine.vault)
             return served
 
         discover()  # before the start-up has a chance to create what is missing
@@ -58,7 +58,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
         if asgi is None:
             terminal.note(f"No app was found beside {options.app}, so no lifespan is run and no route is checked.")
         for each in served:
-            stack.push_async_callback(each.settings.store.aclose)
+            stack.push_async_callback(each.engine.vault.store.aclose)
         yield App(served, started)
 
 
@@ -103,23 +103,23 @@ def _app_beside(flows: Flows, name: str) -> object | None:
     """A `Flows` knows neither its routes nor its app's lifespan, but its module usually has the app too."""
     values = vars(sys.modules[name.partition(":")[0]]).values()
     apps = {id(value): value for value in values if issubclass(type(value), Starlette)}
-    serving = [app for app in apps.values() if any(each.settings is flows._settings for each in served_by(app))]
+    serving = [app for app in apps.values() if any(each.engine is flows._engine for each in served_by(app))]
     return serving[0] if len(serving) == 1 else None
 
 
-def _require_store(settings: Settings) -> None:
+def _require_store(vault: Vault) -> None:
     """A store creates its files on first use, and an empty one would pass every check."""
-    store = settings.store
+    store = vault.store
     if isinstance(store, MemoryStore):
         raise Failure(Exit.NO_STORE, "the store is memory://, which no other process than the server's can see.")
     if isinstance(store, SQLiteStore):
-        secret = [settings.secret_file] if settings.secret_file else []
+        secret = [vault.secret_file] if vault.secret_file else []
         try:
             for path in store.path, *secret:
                 if not path.is_file() or not path.stat().st_size:
                     advice = "Run this in the folder that the server runs in, with the same environment."
                     raise Failure(Exit.NO_STORE, f"{path} is missing or empty. {advice}")
-            _ = settings.secrets
+            _ = vault.secrets
         except (OSError, ValueError) as error:
             raise Failure(Exit.NO_STORE, f"the store or its secret cannot be read: {error}") from None
 

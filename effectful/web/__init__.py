@@ -1,17 +1,23 @@
 """Multi-step web flows for Starlette and FastAPI, each written as one `async def`."""
 
-from ._context import current_request, output
-from ._errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
-from ._flows import Flows
+from ._flows import Flows, Run
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
+from ._forms._review import _Review, review
 from ._forms._speech import _Message
-from ._limits import Limits
-from ._pages import _pose, commit, render, suspend
-from ._questions import Invalid
-from ._uploads import Upload
+from ._http.context import current_request, output
+from ._http.errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
+from ._http.pages.own import render, suspend
+from ._runs.errors import DeadlinePassed, Pressed
+from ._runs.flow.holds import hold
+from ._runs.flow.pages import _commit, _pose, commit
+from ._runs.flow.waits import _wait, deadline, receive, sleep
+from ._runs.limits import Limits
+from ._runs.questions import Invalid
+from ._runs.uploads import Upload
 
 __all__ = [
+    "DeadlinePassed",
     "FlowError",
     "Flows",
     "Invalid",
@@ -21,16 +27,23 @@ __all__ = [
     "PageForbidden",
     "PageNotFound",
     "PageStale",
+    "Pressed",
+    "Run",
     "Unavailable",
     "Upload",
     "ask",
     "choose",
     "commit",
     "current_request",
+    "deadline",
+    "hold",
     "output",
+    "receive",
     "render",
+    "review",
+    "sleep",
     "suspend",
 ]
 
 # Not public, but stored flows name them here, so that their modules may move.
-_STORED = (_Choice, _Form, _Message, _pose)
+_STORED = (_Choice, _Form, _Message, _Review, _commit, _pose, _wait)

@@ -9,9 +9,9 @@ from pydantic import create_model
 from effectful.web._forms._asked import _Form
 from effectful.web._forms._languages import EXACT
 from effectful.web._forms._schema import schema_of
-from effectful.web._questions import KEPT, Invalid
-from effectful.web._templating import STYLESHEET, Templates
-from effectful.web._uploads import Upload
+from effectful.web._http.pages.templating import STYLESHEET, Templates
+from effectful.web._runs.questions import KEPT, Invalid
+from effectful.web._runs.uploads import Upload
 
 __all__ = ["KEPT", "STYLESHEET", "Templates", "Upload"]  # for the tests, beside what is defined here
 

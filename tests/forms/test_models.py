@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, m
 from typing_extensions import TypeAliasType
 
 from effectful.web._forms._asked import _Choice, _Form
-from effectful.web._questions import Invalid
+from effectful.web._runs.questions import Invalid
 
 from .pages import PHOTO, Upload, form, posted, refusal, show, single
 

@@ -126,7 +126,7 @@ def test_no_password_or_unknown_name_is_kept_at_any_depth():
         **{"logins.0.user": "ann", "logins.0.pin": "1", "logins.0.old": "2", "logins.x.user": "3", "pin": "4"}
     )
     assert question.remember(sent) == posted(**{"logins": "1", "logins.0.user": "ann"})
-    assert question.secret and not form(Party).secret
+    assert question.secrets() and not form(Party).secrets()
 
 
 def test_a_form_cannot_contain_itself():

@@ -14,9 +14,9 @@ from pydantic import BaseModel, Field, SecretStr, create_model
 
 from effectful.web._forms._asked import _Choice
 from effectful.web._forms._text import clean
-from effectful.web._questions import BACK, Invalid
-from effectful.web._responses import html_view
-from effectful.web._templating import STYLESHEET, Templates
+from effectful.web._http.pages.responses import html_view
+from effectful.web._http.pages.templating import STYLESHEET, Templates
+from effectful.web._runs.questions import BACK, Invalid
 
 from .pages import PHOTO, SCAN, Page, Upload, drawn, form, posted, refusal, show, single
 
@@ -210,7 +210,7 @@ def test_no_message_is_lost():
 
 
 def test_half_of_a_surrogate_pair_can_be_shown_again():
-    view = html_view(drawn(single(str), posted(x="a\ud800"), Invalid(x="No.")), 10_000)
+    view = html_view(drawn(single(str), posted(x="a\ud800"), Invalid(x="No.")))
     assert (view.status, view.headers) == (200, [(b"content-type", b"text/html; charset=utf-8")])
     assert b'value="a?"' in view.body
 

@@ -4,8 +4,8 @@ import jinja2
 import pytest
 
 from effectful import Dynamic
-from effectful.web._context import current_request
-from effectful.web._templating import Templates
+from effectful.web._http.context import current_request
+from effectful.web._http.pages.templating import Templates
 
 from .pages import Page, form, show
 

@@ -106,10 +106,10 @@ def test_check_shows_progress_on_a_large_store(theatre):
     secret = (theatre.folder / "theatre.sqlite3.secret").read_text().strip()
 
     async def multiply(store):
-        (status,) = (await store.read(theatre.ids.done, ["run"])).records
-        fields = loads(status, secret=secret, context=f"{theatre.ids.done} run")
+        (status,) = (await store.read(theatre.ids.done, ["run2"])).records
+        fields = loads(status, secret=secret, context=f"{theatre.ids.done} run2")
         for run in map(str, range(1100)):
-            await store.write(run, 0, {"run": dumps(fields, secret=secret, context=f"{run} run")}, keep=600)
+            await store.write(run, 0, {"run2": dumps(fields, secret=secret, context=f"{run} run2")}, keep=600)
 
     theatre.on_store(multiply)
     result = theatre.command("check", "theatre:app")

@@ -12,7 +12,8 @@ from starlette.responses import HTMLResponse
 
 from effectful import resumable
 from effectful.stores import MemoryStore, StoreUnavailable, open_store
-from effectful.web import Flows, Limits, Upload, _background, _sweeping, ask, choose, current_request
+from effectful.web import Flows, Limits, Upload, ask, choose, current_request
+from effectful.web._runs.background import ending, worker
 from tests.support.servers import wait_until
 from tests.support.web import browser
 
@@ -140,7 +141,7 @@ async def test_a_crawler_leaves_only_short_lived_flows(store_url):
 
 
 async def test_an_unwinding_that_goes_wrong_is_logged_and_blocks_nothing(store_url, caplog, monkeypatch):
-    monkeypatch.setattr(_sweeping, "_UNWINDING", 0.1)
+    monkeypatch.setattr(ending, "_UNWINDING", 0.1)
     store, moods = open_store(store_url), ["raises", "hangs", "cancelled", "asks", "peeks"]
     async with serving(store) as (flows, client):
         for mood in [*moods, "stale", "fine"]:
@@ -173,8 +174,8 @@ async def test_what_cannot_be_loaded_is_removed_after_a_time_of_grace(store_url,
 
 
 async def test_sweeping_goes_in_batches_and_stops_at_shutdown(monkeypatch):
-    monkeypatch.setattr(_background, "_BATCH", 4)
-    monkeypatch.setattr(_background, "_BETWEEN_BATCHES", 0.2)
+    monkeypatch.setattr(worker, "_BATCH", 4)
+    monkeypatch.setattr(worker, "_BETWEEN_BATCHES", 0.2)
     store = MemoryStore()
     async with serving(store) as (flows, client):
         for _ in range(12):

@@ -157,7 +157,7 @@ async def test_a_client_that_stops_reading_does_not_hold_a_step_up(journal, monk
     async def stall(message):
         await asyncio.Future()
 
-    monkeypatch.setattr("effectful.web._replies._PATIENCE", 0.01)
+    monkeypatch.setattr("effectful.web._http.pages.replies._PATIENCE", 0.01)
     app = Starlette(routes=[Flows("memory://", sweep_every=None).route("/", report)])
     async with in_process(deaf) as client:
         assert (await client.post((await client.get("/")).url, data={"choice": "Run"})).text == "cut off"

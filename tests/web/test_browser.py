@@ -159,4 +159,4 @@ def test_a_form_fits_a_phone_takes_a_file_and_loads_nothing_else(window):
     tab.press("Continue", f"Got {name}").press("Back", "Document")
     assert tab.page.evaluate("document.documentElement.scrollWidth") == 320
     tab.press("Continue", f"Got {name}").press("Next", "Sure?").press("File it", filed(name, b"words"))
-    assert set(loaded) == {"document"}
+    assert set(loaded) == {"document", "stylesheet"}

@@ -78,7 +78,7 @@ def test_a_flow_and_url_for_work_wherever_the_route_is_put(flows, host, path):
 
 
 def test_an_included_route_keeps_its_middleware_and_stays_out_of_the_schema(flows):
-    route = flows.route("/go", counter, middleware=[Middleware(GZipMiddleware)])
+    route = flows.route("/go", counter, middleware=[Middleware(GZipMiddleware, minimum_size=100)])
     client = Host(included(route, "/{tenant}"))
     final = visit(client, "/acme/go").choose("Stop")
     assert (final.title, final.response.headers["content-encoding"]) == ("Counted 0", "gzip")

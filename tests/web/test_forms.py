@@ -172,7 +172,7 @@ def test_a_loader_replaces_the_page_of_a_refusal(serve):
             200,
         ),
         ("application/x-www-form-urlencoded", b"amount=%ff\xff%&&=", 200),
-        ("application/json", b"[", 200),
+        ("application/json", b"[", 400),
         ("", b"", 200),
     ],
 )

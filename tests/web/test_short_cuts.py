@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from effectful import resumable
 from effectful.web import Limits, ask
-from effectful.web._submissions import FlowRequest, read
+from effectful.web._http.requests.bodies import FlowRequest
+from effectful.web._http.requests.submissions import read
 from tests.support.web import Page, visit
 
 from .flows import Bid, done
@@ -104,5 +105,6 @@ async def test_a_form_is_decoded_as_the_standard_library_does(body):
 
 def test_the_packaged_styles_are_shown(serve):
     page = visit(serve(), "/counter")
-    assert "font:1rem" in page.html
+    styles = page.client.get(page.html.partition('rel="stylesheet" href="')[2].partition('"')[0])
+    assert ("font:1rem" in styles.text, "immutable" in styles.headers["cache-control"]) == (True, True)
     assert on(serve(), page).reload().html == page.html

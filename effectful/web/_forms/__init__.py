@@ -7,15 +7,15 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
 from enum import Enum
 from typing import Any, TypeVar, overload
 
-from .._pages import _pose, must_await
-from ._arguments import checked_buttons, checked_choices, checked_context, checked_progress
+from .._runs.flow.pages import _pose, checked_buttons, must_await
+from ._arguments import checked_choices, checked_context, checked_progress
 from ._asked import _Choice, _Form
 from ._languages import EXACT
 from ._options import offered
 from ._sheets import Sheet
 from ._text import fold
 
-__all__ = ["ask", "checked_buttons", "checked_progress", "choose"]
+__all__ = ["ask", "choose"]
 
 T = TypeVar("T")
 OptionT = TypeVar("OptionT", bound=str | int | Enum)

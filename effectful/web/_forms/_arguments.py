@@ -1,24 +1,10 @@
 """The arguments that several kinds of page share, checked and put into the form in which they are stored."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from ._asked import RESERVED
 from ._models import Choices
 from ._options import offered
-
-
-def checked_buttons(buttons: Iterable[str]) -> tuple[str, ...]:
-    if isinstance(buttons, str | Mapping) or not isinstance(buttons, Iterable):
-        raise TypeError(f'buttons= takes a list of labels, as in buttons=["Cancel"], not {buttons!r}.')
-    labels = tuple(buttons)
-    for label in labels:
-        if not isinstance(label, str):
-            raise TypeError(f"buttons= takes strings, not {label!r}.")
-        if not label.strip() or any(character < " " for character in label):  # a browser would not send it back as is
-            raise ValueError(f"buttons= has {label!r}. Give every button a label of one line.")
-        if labels.count(label) > 1:
-            raise ValueError(f"buttons= has {label!r} twice.")
-    return labels
 
 
 def checked_progress(progress: object) -> tuple[int, int] | None:

@@ -10,8 +10,7 @@ from functools import cached_property
 from inspect import isawaitable
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from .._context import current_templates
-from .._questions import Answers, Invalid
+from .._runs.questions import Answers, Invalid
 from . import _json
 from ._drawing import Controls
 from ._languages import EXACT
@@ -48,11 +47,6 @@ class _Question:
         while len(names) > 1 and getattr(self, names[-1]) is getattr(type(self), names[-1]):
             names.pop()
         return type(self), tuple(getattr(self, name) for name in names)
-
-    def render(self, url: str, back: bool, answers: Answers | None, invalid: Invalid | None) -> str:
-        variables = self.variables(answers, invalid)  # type: ignore[attr-defined]
-        variables = {"url": url, "back": back, "buttons": self.buttons, **variables}  # type: ignore[attr-defined]
-        return current_templates().render(self.template, **variables)
 
     def problems(self, invalid: Invalid) -> list[dict[str, str]]:
         """For a JSON client. The pointer to the answer as a whole is empty."""
@@ -103,9 +97,13 @@ class _Form(_Question, Generic[T]):
     def heading(self) -> str:
         return self.schema.title if self.title is None else self.title
 
-    @property
-    def secret(self) -> bool:
-        return self.schema.passwords > 0
+    def secrets(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self.schema.fields() if field.secret) if self.schema.passwords else ()
+
+    def wording(self) -> tuple[list[str], list[str]]:
+        fields = [field for field in self.schema.fields() if not field.secret]
+        texts = [self.heading, self.text, self.submit, *(text for each in fields for text in (each.label, each.hint))]
+        return [field.name for field in fields], [str(text) for text in texts if text]
 
     def shown(self) -> Self:
         """All that drawing needs."""
@@ -171,6 +169,12 @@ class _Form(_Question, Generic[T]):
     def remember(self, answers: Answers) -> Answers:
         return Sheet(self.schema, answers).kept()
 
+    def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
+        sheet = Sheet(self.schema, answers)
+        if self.initial and self.initial != initial:
+            sheet.follow(initial or {}, self.initial)
+        return sheet.kept()
+
     def summary(self, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
         speech, sheet = current_speech(), Sheet.to_show(self.schema, answers)
         return str(speech.say(self.heading)), list(summary(sheet.entries, sheet.language, speech))
@@ -188,7 +192,7 @@ class _Choice(_Question, Generic[T]):
     progress: tuple[int, int] | None = None
 
     buttons: ClassVar[tuple[str, ...]] = ()
-    secret: ClassVar[bool] = False
+    initial: ClassVar[None] = None
 
     @cached_property
     def offers(self) -> list[tuple[str, str]]:
@@ -210,6 +214,16 @@ class _Choice(_Question, Generic[T]):
 
     def look(self) -> str:
         return self._look(str(self.heading), self.offers)
+
+    def secrets(self) -> tuple[str, ...]:
+        return ()
+
+    def wording(self) -> tuple[list[str], list[str]]:
+        texts = [self.heading, self.text, *(label for _, label in self.offers)]
+        return ["choice"], [str(text) for text in texts if text]
+
+    def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
+        return self.remember(answers)
 
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         chosen = self._find(answers) if answers else None

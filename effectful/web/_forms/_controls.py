@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from markupsafe import Markup, escape
 
-from .._questions import KEPT, Invalid
-from .._uploads import Upload
+from .._runs.questions import KEPT, Invalid
+from .._runs.uploads import Upload
 from ._fields import Field
 from ._languages import EXACT, Language
 from ._options import Option

@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime, time
 
-from .._questions import Invalid
+from .._runs.questions import Invalid
 from ._languages import EXACT, Language
 from ._speech import Message
 from ._text import western

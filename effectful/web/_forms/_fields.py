@@ -7,8 +7,8 @@ from typing import Any, Final
 
 from pydantic.fields import FieldInfo
 
-from .._questions import Invalid
-from .._uploads import Upload
+from .._runs.questions import Invalid
+from .._runs.uploads import Upload
 from ._annotations import item_type, unwrap
 from ._kinds import choice_of, kind_of, with_widget
 from ._languages import EXACT, Language

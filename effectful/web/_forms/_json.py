@@ -6,8 +6,8 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
-from .._questions import KEPT, Answers, Invalid
-from .._uploads import Upload
+from .._runs.questions import KEPT, Answers, Invalid
+from .._runs.uploads import Upload
 from ._fields import USE_DEFAULT, Declared, Field
 from ._languages import EXACT, Language
 from ._messages import too_many

@@ -9,8 +9,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import AwareDatetime, PydanticUserError, SecretStr, TypeAdapter
 
-from .._questions import Invalid
-from .._uploads import Upload
+from .._runs.questions import Invalid
+from .._runs.uploads import Upload
 from . import _dates, _numbers
 from ._languages import Language
 from ._options import Options

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel, RootModel
 from pydantic.fields import FieldInfo
 
-from .._questions import KEPT
-from .._uploads import Upload
+from .._runs.questions import KEPT
+from .._runs.uploads import Upload
 from ._annotations import declared_fields
 from ._fields import Declared, Field
 from ._languages import Language

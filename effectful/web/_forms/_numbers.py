@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from .._questions import Invalid
+from .._runs.questions import Invalid
 from ._languages import EXACT, Language
 from ._speech import Message
 from ._text import western

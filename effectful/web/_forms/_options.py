@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
-from .._questions import Invalid
+from .._runs.questions import Invalid
 from ._speech import Message
 from ._text import clean, fold, humanize
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from .._questions import Invalid
+from .._runs.questions import Invalid
 from ._fields import USE_DEFAULT
 from ._kinds import REQUIRED
 from ._languages import EXACT, Language

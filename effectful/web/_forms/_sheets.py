@@ -1,11 +1,12 @@
 """Some answers laid over a model: which inputs there are, given the rows that were added, and what each holds."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._questions import Answers
-from .._uploads import Upload
+from .._runs.questions import Answers, Invalid
+from .._runs.uploads import Upload
 from ._fields import USE_DEFAULT, Field
 from ._languages import EXACT, Language, language_named
 from ._models import Model, Nested, Written
@@ -72,6 +73,16 @@ class Sheet:
         ):
             written[LANGUAGE] = [self.language.tag]
         return written
+
+    def follow(self, before: Answers, now: Answers) -> None:
+        """Give the new initial value to each input that still has the old one."""
+        for entry in walk(self.entries):
+            if isinstance(entry, Entry) and entry.name in now:
+                field = entry.part
+                with suppress(Invalid):
+                    if field.read(entry.answers, self.language) == field.read(before.get(entry.name), EXACT):
+                        value = field.read(now[entry.name], EXACT)
+                        entry.answers = None if value is USE_DEFAULT else field.write(value, self.language)
 
     def edited(self) -> Written:
         """The answers after a press on Add or Remove. A button that the page did not have changes nothing."""

@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from babel.numbers import format_decimal
 
-from .._questions import Invalid
-from .._uploads import Upload
+from .._runs.questions import Invalid
+from .._runs.uploads import Upload
 from ._fields import USE_DEFAULT, Field
 from ._languages import Language
 from ._sheets import Entry, Section

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from .._questions import Invalid
+from .._runs.questions import Invalid
 from ._speech import Message
 
 MAX_LENGTH = 100_000

@@ -1,0 +1,91 @@
+"""`review`: the page that lists a branch's answers. The engine gathers those, and the page itself asks nothing."""
+
+from collections.abc import Coroutine, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from .._runs.flow.pages import _pose, checked_buttons, must_await
+from .._runs.questions import Answers, Invalid
+from .._runs.storage.records import Kind
+from . import _json
+from ._arguments import checked_progress
+from ._asked import _Question
+from ._models import Written
+from ._speech import Message
+
+
+def review(
+    *,
+    title: str | None = None,
+    text: str | None = None,
+    submit: str = "Continue",
+    buttons: Iterable[str] = (),
+    progress: tuple[int, int] | None = None,
+) -> Coroutine[Any, Any, None]:
+    """Show the answers of this branch since the last commit, each with a Change button, until they are confirmed.
+
+    After a change the flow runs on from that page, with the answers that still fit, and comes back here.
+    """
+    return must_await(
+        "review", _pose(_Review(title, text, submit, checked_buttons(buttons), checked_progress(progress)))
+    )
+
+
+@dataclass
+class _Review(_Question):
+    """Stored by position, under this name in `effectful.web`."""
+
+    title: str | None = None
+    text: str | None = None
+    submit: str = "Continue"
+    buttons: tuple[str, ...] = ()
+    progress: tuple[int, int] | None = None
+
+    initial: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        self.template, self.context = "review.html", None
+
+    @property
+    def heading(self) -> str:
+        return Message("Check your answers") if self.title is None else self.title
+
+    def shown(self) -> Self:
+        return self
+
+    def identity(self) -> str:
+        return Kind.REVIEW
+
+    def look(self) -> str:
+        return ""
+
+    def secrets(self) -> tuple[str, ...]:
+        return ()
+
+    def wording(self) -> tuple[list[str], list[str]]:
+        return [], []
+
+    def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
+        return self._variables(invalid, invalid.fields if invalid else {}, title=self.heading, submit=self.submit)
+
+    def as_json(self, answers: Answers | None) -> dict[str, object]:
+        return {"type": "review", **self._heading(self.heading)}
+
+    def from_json(self, data: Mapping[str, object]) -> Answers:
+        answers: Written = {}
+        for key in list(_json.without_commands(data))[:100]:
+            _json.refuse(answers, _json.unknown(key), _json.UNKNOWN)
+        return answers
+
+    def edit(self, answers: Answers) -> None:
+        return None
+
+    async def parse(self, answers: Answers) -> None:
+        if refused := _json.refusals(answers):
+            raise Invalid(**refused)
+
+    def remember(self, answers: Answers) -> Answers:
+        return {}
+
+    def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
+        return {}

@@ -1,0 +1,1 @@
+"""What is sent back: templates, the pages that flows make themselves, and responses."""

@@ -1,0 +1,1 @@
+"""Who is asking, at which address, and with what."""

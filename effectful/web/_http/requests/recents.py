@@ -1,0 +1,76 @@
+"""Finding a visitor's unfinished payment, so that nothing steers them to a second one.
+
+A cookie lists the browser's latest runs. It is set when a run starts or is shown, since the response to the request
+that commits may never arrive. It proves nothing: each run is read, and must be the visitor's.
+"""
+
+import contextlib
+import zlib
+
+from effectful import InvalidContinuation
+
+from ..._runs.storage import schedule, users
+from ..._runs.storage.ids import RUN
+from ..._runs.storage.run import Run
+from ..offers import Home
+from ..pages.responses import Header
+from .visitors import Visitor
+
+_COOKIE = "effectful-runs"
+_LISTED = 10
+
+
+def _mark(visitor: Visitor) -> str:
+    """Tells one flow's runs from most others' without reading them."""
+    return f"{zlib.crc32(visitor.start.encode()) & 0xFFF:03x}"
+
+
+def _listed(visitor: Visitor) -> list[str]:
+    entries = ".".join(visitor.cookies(_COOKIE)[-1:]).split(".")
+    return [each for each in entries[: 2 * _LISTED] if RUN.fullmatch(each[3:])]
+
+
+async def listing(visitor: Visitor, run_id: str) -> list[Header]:
+    """The cookie with this run in it, unless it is there. The oldest run that is not paying makes room."""
+    if run_id.encode() in visitor.headers.get(b"cookie", b"") or not visitor.keeps_cookies:
+        return []
+    entries = _listed(visitor)
+    if len(entries) >= _LISTED:
+        for entry in reversed(entries):
+            if not await paying(visitor, entry[3:]):
+                break
+        entries.remove(entry)
+    return visitor.cookie(_COOKIE, ".".join([_mark(visitor) + run_id, *entries]))
+
+
+async def paying(visitor: Visitor, run_id: str) -> Run | None:
+    """The run, if it has committed and has not yet come to a page that says how that went."""
+    vault = visitor.settings.vault
+    run = Run(vault, run_id)
+    with contextlib.suppress(InvalidContinuation):
+        if await run.find() is not None and run.status.paying and not run.lapsed:
+            return None if schedule.is_over(run.status, vault.background, vault.now()) else run
+    return None
+
+
+def is_theirs(visitor: Visitor, run: Run) -> bool:
+    """And at this very start."""
+    status = run.status
+    if status.home and Home(*status.home).start != visitor.start:
+        return False
+    if status.browser == visitor.browser:
+        return status.users.get(status.browser) in (None, visitor.user)
+    return visitor.user is not None and status.users.get(status.browser) == visitor.user
+
+
+async def unfinished(visitor: Visitor) -> Run | None:
+    """A run of the visitor's that is paying."""
+    mark = _mark(visitor)
+    candidates = [entry[3:] for entry in _listed(visitor) if entry.startswith(mark)]
+    if visitor.user is not None:
+        listed = await users.runs_of(visitor.settings.vault, visitor.user)
+        candidates += sorted(listed, key=lambda each: -listed[each][1])[:_LISTED]
+    for run_id in dict.fromkeys(candidates):
+        if (run := await paying(visitor, run_id)) and is_theirs(visitor, run):
+            return run
+    return None

@@ -1,0 +1,50 @@
+"""Bytes to text, in the character set that a form declares, and the names and keys of its files."""
+
+import codecs
+import hashlib
+import re
+import unicodedata
+
+from python_multipart.multipart import parse_options_header
+
+from ..errors import FlowError
+
+CHARSET = "_charset_"
+"""A browser fills a hidden input of this name with the character set that it has used."""
+
+_AS_WINDOWS = {"iso8859-1": "cp1252", "ascii": "cp1252", "iso8859-9": "cp1254", "shift_jis": "cp932", "gb2312": "gbk"}
+_CHARSETS = re.compile(r"utf-8|cp\d+|iso8859-\d+|iso2022_jp|koi8-[ru]|euc_\w+|gbk|gb18030|big5\w*|mac-\w+|tis-620")
+_JOINERS = "\u200c\u200d"  # a part of words and of emoji
+
+
+def declared_charset(content_type: str | bytes) -> str | None:
+    label = parse_options_header(content_type)[1].get(b"charset")
+    return codec_of(label) if label else None
+
+
+def codec_of(label: bytes) -> str:
+    """Browsers mean a wider character set by some names than the name says."""
+    try:
+        name = codecs.lookup(label[:40].decode("ascii").strip()).name
+    except (LookupError, ValueError):
+        name = ""
+    if not _CHARSETS.fullmatch(name := _AS_WINDOWS.get(name, name)):
+        raise FlowError("The form is in a character set that cannot be read. Send it as UTF-8.", status=415)
+    return name
+
+
+def plain_name(filename: str) -> str:
+    """Without directories, and without the unseen characters that can disguise a name. Any space is a space."""
+    name = filename[-2000:].replace("\\", "/").rpartition("/")[2].replace("%22", '"')
+    spaced = (" " if unicodedata.category(each)[0] == "Z" else each for each in name)
+    name = "".join(each for each in spaced if each in _JOINERS or unicodedata.category(each) not in ("Cc", "Cf", "Cs"))
+    name = unicodedata.normalize("NFC", name).strip()
+    return name[-255:] if name.strip("." + _JOINERS) else "file"
+
+
+def digest(data: bytes, key: str) -> str:
+    return hashlib.blake2b(data, key=key.encode(), digest_size=16).hexdigest()
+
+
+def file_key(filename: str, content_type: str, sha256: bytes, key: str) -> str:
+    return digest(ascii((filename, content_type)).encode() + sha256, key)

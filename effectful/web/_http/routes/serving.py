@@ -1,0 +1,278 @@
+"""A request to a flow: to the path that starts it, or to one of its addresses."""
+
+import asyncio
+import re
+import time
+from collections.abc import Callable
+
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from effectful._control.requests import own_request
+
+from ..._forms._speech import Message
+from ..._runs import answering
+from ..._runs.background.worker import Worker
+from ..._runs.engine import Loan
+from ..._runs.questions import BACK, CHANGE
+from ..._runs.steps.stops import Lead
+from ..._runs.storage.ids import new_run_id
+from ..._runs.storage.records import Kind
+from ..._runs.storage.run import Run
+from ..._runs.storage.vault import log
+from ..._runs.visits import Visit
+from ..callers import Present
+from ..errors import FlowError
+from ..offers import NO_SUPPLY, Offer, Supply
+from ..pages.deliveries import Delivery
+from ..pages.responses import HTML, View, onward, protected, redirect
+from ..requests import parking, recents, submissions
+from ..requests.addresses import Use, parse, untangled
+from ..requests.visitors import ANEW, POLL, Visitor
+from ..settings import Settings
+from . import last_resort
+from .exchanges import Exchange, send_stylesheet
+from .refusals import way_back
+from .showing import Showing, button_page, problem, unfinished_page
+
+_BY = {Use.RETURN: Kind.RETURN, Use.LINK: Kind.LINK, Use.WAIT: Kind.WAIT}
+_STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
+_POLL_SECONDS = 15.0
+_POLLS = 15  # browsers follow 20 redirects
+
+
+async def serve(
+    settings: Settings,
+    worker: Worker,
+    offer: Offer,
+    route: str,
+    path: str,
+    token: str | None,
+    asgi: tuple[Scope, Receive, Send],
+    supply: Callable[[Visitor], Supply] = lambda _: NO_SUPPLY,
+) -> None:
+    """`route` is for operators. `path` is where the flow starts, and `token` what follows the separator after it."""
+    scope, receive, send = asgi
+    if token and _STYLESHEET.fullmatch(token):
+        return await send_stylesheet(token, scope["method"], send)
+    if not worker.running:
+        _start_late(settings, worker, scope)
+    if root := scope.get("root_path", "").rstrip("/"):
+        # Servers put `root_path` in front of `path`, but an app that sets its own does not.
+        path = path if path == root or path.startswith(root + "/") else root + path
+    with own_request(scope):
+        visitor = Visitor(settings, scope, receive, path)
+        if token:
+            token, query = untangled(token)
+            if query:
+                visitor.set_query(b"&".join(filter(None, [query.encode(), visitor.scope["query_string"]])))
+        request = _Request(visitor, send, worker, offer, supply(visitor), route, token)
+        if scope["method"] != "POST" and token and token[0] == Use.PAGE and not visitor.parameters:
+            await request.carry_out()  # it only shows a page
+        else:
+            await worker.shield(request.carry_out(), lambda: request.begun)
+
+
+def _start_late(settings: Settings, worker: Worker, scope: Scope) -> None:
+    if settings.vault.background and settings.app is None:
+        log.warning("events and timers waited for this first request. Give the app `lifespan=flows.lifespan`.")
+    if settings.app is None:
+        settings.app = scope.get("app")
+    worker.start()
+
+
+class _Request(Exchange):
+    def __init__(
+        self, visitor: Visitor, send: Send, worker: Worker, offer: Offer, supply: Supply, route: str, token: str | None
+    ) -> None:
+        super().__init__(visitor, send)
+        self.begun = False
+        """Its step must now run to its end."""
+        self._engine = worker.engine
+        self._offer = offer
+        self._supply = supply
+        self._route = route
+        self._token = token
+        self._method: str = visitor.scope["method"]
+        self._caller: Present | None = None
+        self._run: Run | None = None
+        self.run_id = claimed.run if (claimed := parse(token or "")) else None
+
+    async def respond(self) -> None:
+        if self._method == "POST" and self._token and await self._comes_back(self._token):
+            return
+        try:
+            async with self._supply:
+                await self.visitor.identify()
+                view = await (self._start() if self._token is None else self._visit(self._token))
+            await self.reply.finish(view, self._supply.headers)
+        finally:
+            # Once a page is stored no retry runs its step again, so its tasks run even if the client has gone.
+            if self._caller:
+                await self._caller.run_tasks()
+
+    def _call(self) -> Present:
+        self._caller = Present(self.visitor, self._offer, self._supply, self.reply)
+        return self._caller
+
+    async def _start(self) -> View:
+        visitor, methods = self.visitor, self._offer.methods
+        if self._method.replace("HEAD", "GET") not in methods:
+            allowed = ", ".join([*methods, *["HEAD"] * ("GET" in methods)])
+            opened = Message("A flow is started by opening its address.")
+            detail = opened if "GET" in methods else Message("This cannot be started by opening its address.")
+            raise FlowError(detail, status=405, headers={"Allow": allowed})
+        if self._method == "HEAD":
+            return View(200, [HTML], b"")
+        if self._method == "POST":
+            visitor.check_origin()
+        visitor.arrive()
+        caller = self._call()
+        self.reply.cookies += visitor.cookie()
+        if ANEW not in visitor.parameters and (paying := await recents.unfinished(visitor)):
+            return self._offer_to_continue(caller, paying)
+        self._run = run = Run(self._engine.vault, new_run_id())
+        self.run_id = run.id
+        self.reply.cookies += await recents.listing(visitor, run.id)
+        if self._method == "POST":
+            await visitor.request.receive_all()
+        answering.prepare(run, caller, self._route, self._supply.arguments)
+        self.begun = True
+        lead = await answering.start(self._engine, run, caller, self._supply.arguments)
+        assert lead
+        return await self._lead_to(caller, run, lead)
+
+    def _offer_to_continue(self, caller: Present, run: Run) -> View:
+        visitor = self.visitor
+        query = visitor.scope["query_string"].decode("latin-1")
+        anew, action = f"{visitor.start}?{query}{'&' * bool(query)}{ANEW}", way_back(visitor, run)
+        text = Message("Something that you began here has been accepted, but is not finished yet.")
+        if visitor.wants_json:
+            return problem(409, Message("Not finished yet"), text, resume=action, restart=anew)
+        link = anew if "GET" in self._offer.methods else None
+        return button_page(
+            caller, Message("Not finished yet"), text, action, link=link, link_text=Message("Begin another as well")
+        )
+
+    async def _comes_back(self, token: str) -> bool:
+        """A POST from another site has no cookie, and must not replace it. The GET that it is turned into has it."""
+        visitor, address = self.visitor, parse(token)
+        if address is None or address.use not in (Use.RETURN, Use.WAIT):
+            return False
+        query = ""
+        if address.use is Use.RETURN:
+            posted = await parking.posted(visitor)
+            if visitor.known and not posted and not visitor.is_cross_site():
+                return False
+            pairs = [*visitor.request.query_params.multi_items(), *posted]
+            query = await parking.query_for(visitor, address.run, pairs)
+        await self.reply.finish(redirect(f"{visitor.start.rstrip('/')}/-/{token}{'?' * bool(query)}{query}"))
+        return True
+
+    async def _visit(self, token: str) -> View:
+        visitor, method = self.visitor, self._method
+        self.address = address = visitor.address(token)
+        if address.use is Use.RETURN and method != "GET":
+            raise FlowError("This address is opened with GET.", status=405, headers={"Allow": "GET"})
+        if method == "POST":
+            visitor.check_origin()
+        # Only now, since a POST from another site has no cookie, and must not replace it. A step may change what
+        # earlier pages show, and setting the cookie makes Chromium drop them from its back/forward cache.
+        if address.use is not Use.PAGE or method == "POST":
+            self.reply.cookies += visitor.cookie()
+        caller = self._call()
+        visit = Visit(self._engine, caller, address.run, address.page, by=_BY.get(address.use))
+        self._run = visit.run
+        if address.use is Use.USER:
+            return await self._lead_to(caller, visit.run, await visit.adopt())
+        if address.use is Use.RETURN:
+            await parking.restore(visitor, address.run)
+        elif method != "POST" and not (method == "GET" and visitor.parameters.keys() & {BACK, CHANGE}):
+            return await (self._poll(caller, visit) if POLL in visitor.parameters else self._show(caller, visit))
+        limits = self._engine.vault.limits
+        self.submission = await submissions.read(visitor.request, limits, visitor.browser, visitor.parameters)
+        self.begun = True
+        return await self._lead_to(caller, visit.run, await answering.answer(visit, self.submission))
+
+    async def _show(self, caller: Present, visit: Visit, *, refused: bool = False) -> View:
+        visitor, run = self.visitor, visit.run
+        shown = await visit.show()
+        if isinstance(shown, Lead):
+            return await self._lead_to(caller, run, shown)
+        if visit.by == Kind.LINK:
+            text = Message("Press the button to confirm, and to continue on this device.")
+            return button_page(caller, Message("Confirm"), text, visitor.url(Use.LINK, run.id, visit.page_id))
+        if visit.undelivered:
+            self.reply.cookies += Delivery(*run.status.undelivered[visit.page_id]).make(visitor.request)
+        showing = Showing(caller, visit, shown, refused=refused)
+        view = await self._supply.run(showing.view)
+        if self._method != "HEAD":
+            if visit.undelivered:
+                await visitor.identify()
+                caller.user = visitor.user
+            await visit.note_arrival(handed_over=showing.handed_over)
+            if not run.status.finished:
+                self.reply.cookies += await recents.listing(visitor, run.id)
+        if visitor.by_htmx:
+            url = visitor.url(Use.PAGE, run.id, visit.page_id).encode()
+            same = visitor.headers.get(b"hx-current-url", b"").endswith(url)
+            view = view._replace(headers=[*view.headers, (b"hx-replace-url" if same else b"hx-push-url", url)])
+        return view
+
+    async def _poll(self, caller: Present, visit: Visit) -> View:
+        """The waiting page's refresh. Until this is answered the browser keeps the page, and says nothing of it."""
+
+        async def nothing(loan: Loan) -> None:
+            """The request's dependencies end here, so that no connection is kept."""
+
+        await self._supply.run(nothing)
+        run, until, pause = visit.run, time.monotonic() + _POLL_SECONDS, 0.05
+        await visit.load()
+        url = self.visitor.url(Use.PAGE, run.id, visit.page_id)
+        while run.status.newest == visit.page_id and run.status.wait and not run.status.failure:
+            if time.monotonic() > until:
+                count = self.visitor.parameters[POLL]
+                more = int(count) + 1 if re.fullmatch(r"[0-9]{1,2}", count) else _POLLS
+                return redirect(f"{url}?{POLL}={more}" if more < _POLLS else url)
+            try:
+                async with asyncio.timeout(pause := min(pause * 1.5, 1)):
+                    while (await self.visitor.request.receive())["type"] != "http.disconnect":
+                        await asyncio.sleep(0.01)
+                break
+            except TimeoutError:
+                if not await run.unchanged():
+                    await run.load()
+        return redirect(url)
+
+    async def _lead_to(self, caller: Present, run: Run, lead: Lead) -> View:
+        visitor, reply = self.visitor, self.reply
+        if lead.page_id is None:
+            assert caller.only_page
+            reply.cookies += caller.cookies
+            return View(200, [], caller.only_page.after_output() or b"") if reply.streaming else caller.only_page
+        url, delivery = visitor.url(Use.PAGE, run.id, lead.page_id), run.status.undelivered.get(lead.page_id)
+        if lead.refused and visitor.wants_json:
+            return await self._show(caller, Visit(self._engine, caller, run.id, lead.page_id), refused=True)
+        if not reply.streaming:
+            reply.cookies += Delivery(*delivery).make(visitor.request) if delivery else ()
+            return redirect(url)
+        body = None
+        if delivery is None and not run.status.wait:
+            body = (await self._show(caller, Visit(self._engine, caller, run.id, lead.page_id))).after_output()
+        return View(200, [], onward(url) if body is None else body)
+
+    async def failed(self, error: Exception) -> None:
+        """After a commit, a bare error would leave the visitor to start again, and to pay again."""
+        run, caller = self._run, self._caller
+        if not (run and caller and self.begun and (run.status.pending or run.status.verdict or run.status.paying)):
+            return
+        try:
+            status = 200 if self.visitor.by_htmx else 500
+            view = unfinished_page(caller, way_back(self.visitor, run), status)
+        except Exception:  # the site's layout may need the very thing that has failed
+            log.exception("the page for an unfinished commit could not be drawn")
+            return
+        page = Response(view.body, view.status)
+        page.raw_headers += [*protected(view.headers, self.visitor.settings.framing), *self.reply.cookies]
+        if self.reply.streaming or not last_resort.leave_with(error, self.visitor.scope, page):
+            await self.reply.finish(view)

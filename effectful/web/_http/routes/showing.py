@@ -1,0 +1,218 @@
+"""Drawing a stored page for the request that asks for it, as HTML or as JSON."""
+
+import json
+import logging
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
+
+from effectful import StaleContinuation
+
+from ..._forms._speech import Message, current_speech
+from ..._runs import deploys
+from ..._runs.answers import memory, trails
+from ..._runs.engine import Loan
+from ..._runs.errors import Expired, Stale
+from ..._runs.questions import BACK, BUTTON, CHANGE
+from ..._runs.steps.sealing import opened
+from ..._runs.storage.records import Given, Kind
+from ..._runs.visits import Shown, Visit
+from ..callers import Present
+from ..pages.responses import Header, View, html_view
+from ..requests.addresses import Address, Use
+from ..requests.visitors import HIDE, POLL
+
+_JSON: Header = (b"content-type", b"application/json")
+_PROBLEM: Header = (b"content-type", b"application/problem+json")
+_NONCE = re.compile(rb"""\snonce=["']?([\w+/=-]+)""", re.I)
+_FULL_LOAD = '<!doctype html><meta name="turbo-visit-control" content="reload"><title></title>'
+
+
+def json_view(content: Mapping[str, object], status: int = 200, *headers: Header) -> View:
+    return View(status, [_JSON if status < 400 else _PROBLEM, *headers], json.dumps(content, default=str).encode())
+
+
+def problem(status: int, title: str, detail: str, *headers: Header, **more: object) -> View:
+    say = current_speech().say
+    return json_view({"title": say(title), "status": status, "detail": say(detail), **more}, status, *headers)
+
+
+def button_page(caller: Present, title: str, text: str, action: str, status: int = 200, **more: object) -> View:
+    """One of the library's own pages, which goes on by a POST to `action`."""
+    if not caller.visitor.wants_json:
+        return html_view(caller.draw("message.html", {"title": title, "text": text, "action": action, **more}), status)
+    if status >= 400:
+        return problem(status, title, text, resume=action)
+    say = current_speech().say
+    page = {"type": "form", "url": action, "title": say(title), "text": say(text), "back": None, "buttons": []}
+    return json_view({**page, "schema": {"type": "object", "properties": {}}, "values": {}})
+
+
+def unfinished_page(caller: Present, action: str, status: int = 200, **more: object) -> View:
+    text = Message("Your request has been accepted, but is not finished yet. It is safe to continue.")
+    return button_page(caller, Message("Not finished yet"), text, action, status, **more)
+
+
+class Showing:
+    def __init__(self, caller: Present, visit: Visit, shown: Shown, *, refused: bool = False) -> None:
+        self.handed_over = False
+        self._caller = caller
+        self._visitor = caller.visitor
+        self._run = visit.run
+        self._shown = shown
+        self._refused = refused
+        self._url = caller.visitor.url(Use.PAGE, visit.run.id, shown.page_id)
+
+    async def view(self, loan: Loan) -> View:
+        shown, page = self._shown, self._shown.page
+        if shown.unfinished:
+            return unfinished_page(self._caller, self._url)
+        try:
+            if page.kind in Kind.ASKED:
+                return await self._question(loan)
+            if page.kind == Kind.WAIT:
+                return self._wait(loan)
+            if page.view is None:
+                raise Expired(Message("The time for it has run out."))
+            return self._own(View.unpack(page.view), page.drawing, loan)
+        except StaleContinuation as error:
+            self._run.log(logging.WARNING, f"cannot be shown: {error}")
+            raise Stale(can_carry_on=deploys.may_carry_on(self._run)) from error
+
+    # Questions
+
+    async def _question(self, loan: Loan) -> View:
+        shown, page, wants_json = self._shown, self._shown.page, self._visitor.wants_json
+        try:
+            question, bindings = await self._opened(shown.page_id, page.drawing, loan)
+        except StaleContinuation:
+            if page.view is None or wants_json:
+                raise
+            return self._readdressed(View.unpack(shown.filled or page.view))
+        if shown.filled and not wants_json:
+            return self._readdressed(View.unpack(shown.filled))
+        listed = await self._listed(loan) if page.kind == Kind.REVIEW else None
+        with bindings:
+            answers, invalid = shown.answers(question, self._run.status)
+            if wants_json and invalid and self._refused:
+                detail = Message("Check your answers and try again.")
+                return problem(422, Message("There is a problem"), detail, errors=question.problems(invalid))
+            if wants_json:
+                content = {**question.as_json(answers), **self._in_json(question.buttons)}
+                return json_view(content if listed is None else content | {"answers": [*map(self._row, listed)]})
+            secrets = page.asked[3] if page.asked else ()
+            url = f"{self._url}?{HIDE}={quote(','.join(secrets))}" if secrets else self._url
+            variables = {"url": url, "back": page.previous is not None, "buttons": question.buttons}
+            if listed is not None:
+                variables["answers"] = listed
+            return html_view(self._caller.draw(question.template, variables | question.variables(answers, invalid)))
+
+    async def _opened(self, page_id: str, drawing: bytes | None, loan: Loan) -> tuple[Any, Any]:
+        if drawing is not None:
+            return opened(self._run, drawing, loan)
+        return await deploys.question_of_format_1(self._run, page_id, loan)
+
+    async def _listed(self, loan: Loan) -> list[dict[str, Any]]:
+        listed = []
+        for given in await trails.stored_trail(self._run, self._shown.page_id):
+            title, rows = await self._summary(given, loan)
+            change = given.page if given.epoch == self._shown.page.epoch else None
+            listed.append({"title": title, "rows": rows, "change": change})
+        return listed
+
+    async def _summary(self, given: Given, loan: Loan) -> tuple[str, list[tuple[str, str]]]:
+        answers = memory.with_files_among(given.answers, self._run.status.files)
+        try:
+            question, bindings = await self._opened(given.page, given.drawing, loan)
+        except StaleContinuation:
+            return current_speech().say(Message("Earlier answers")), memory.as_typed(answers)
+        with bindings:
+            title, rows = question.summary(answers)
+            return title, [(title, current_speech().say(answers[BUTTON][0]))] if BUTTON in answers else rows
+
+    def _row(self, answer: dict[str, Any]) -> dict[str, object]:
+        rows = [{"label": label, "text": text} for label, text in answer["rows"]]
+        return answer | {"rows": rows, "change": answer["change"] and f"{self._url}?{CHANGE}={answer['change']}"}
+
+    def _in_json(self, buttons: tuple[str, ...]) -> dict[str, object]:
+        back = f"{self._url}?{BACK}" if self._shown.page.previous else None
+        return {"url": self._url, "back": back, "buttons": buttons}
+
+    # Waits
+
+    def _wait(self, loan: Loan) -> View:
+        page, status, visitor = self._shown.page, self._run.status, self._visitor
+        assert page.drawing
+        try:
+            (title, text, drawing), bindings = opened(self._run, page.drawing, loan)
+        except StaleContinuation:  # the wait itself may well resume
+            (title, text, drawing), bindings = (None, None, None), self._caller.settings.templates.speaking()
+        if not visitor.wants_json and (full_load := self._full_load()):
+            return full_load
+        if status.handover and page.view and not status.verdict:
+            self.handed_over = True
+            return self._own(View.unpack(page.view), drawing, loan)
+        title = title or Message("Please wait")
+        with bindings:
+            if visitor.wants_json:
+                say = current_speech().say
+                content = {"type": "wait", "title": say(title), "text": say(text), **self._in_json(page.buttons)}
+                return json_view(content, 200, (b"retry-after", b"2"))
+            variables = {"title": title, "text": text, "url": self._url, "buttons": page.buttons}
+            html = self._caller.draw("wait.html", variables | {"handover": page.view is not None})
+        return html_view(html, 200, (b"refresh", f"1; url={self._url}?{POLL}=0".encode()))
+
+    def _full_load(self) -> View | None:
+        """For what a script's request cannot do: leave the site, download a file, or move on by itself."""
+        if self._visitor.by_htmx and b"hx-history-restore-request" not in self._visitor.headers:
+            return html_view("", 200, (b"hx-redirect", self._url.encode()))
+        return html_view(_FULL_LOAD) if self._visitor.by_turbo else None
+
+    # What the flow made itself
+
+    def _own(self, view: View, drawing: bytes | None, loan: Loan) -> View:
+        page, visitor = self._shown.page, self._visitor
+        view = self._readdressed(self._redrawn(view, drawing, loan) if drawing else view)
+        headers = dict(view.headers)
+        location = headers.get(b"location") if 300 <= view.status < 400 else None
+        if visitor.wants_json:
+            if location is None or page.kind == Kind.FINAL:
+                return view
+            content = {"type": "redirect", "title": None, "text": None, "location": location.decode("latin-1")}
+            return json_view(content | self._in_json(page.buttons))
+        leaves = b"//" in location[:8] if location else not headers.get(b"content-type", b"").startswith(b"text/html")
+        return (self._full_load() or view) if leaves else view
+
+    def _redrawn(self, view: View, drawing: bytes, loan: Loan) -> View:
+        """A page that was drawn for a request takes only the nonce from its new drawing."""
+        try:
+            (template, context), bindings = opened(self._run, drawing, loan)
+            with bindings:
+                body = self._caller.draw(template, context).encode(errors="replace")
+        except Exception as error:
+            if not view.body:
+                raise
+            self._run.log(logging.WARNING, "cannot draw a page again, and shows it as it was stored", error)
+            return view
+        if not (view.body and self._shown.page.attended):
+            return view._replace(body=body)
+        old, new = (dict.fromkeys(_NONCE.findall(each)) for each in (view.body, body))
+        for before, now in zip(
+            [each for each in old if each not in new], [each for each in new if each not in old], strict=False
+        ):
+            view = view._replace(body=view.body.replace(before, now))
+        return view
+
+    def _readdressed(self, view: View) -> View:
+        """The user has come back on another device than the one that the page's addresses were signed for."""
+        made_for, visitor = self._shown.page.browser, self._visitor
+        if made_for is None or made_for == visitor.browser:
+            return view
+        token, prefix = visitor.settings.signatures.token, visitor.start.rstrip("/")
+        for use in (Use.PAGE, Use.RETURN, Use.WAIT):
+            address = Address(use, self._run.id, self._shown.page_id)
+            old, new = (token(address, prefix, browser).encode() for browser in (made_for, visitor.browser))
+            headers = [(name, value.replace(old, new)) for name, value in view.headers]
+            view = View(view.status, headers, view.body.replace(old, new))
+        return view

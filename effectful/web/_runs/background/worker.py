@@ -1,0 +1,124 @@
+"""The work of a `Flows` that outlives a request: steps whose client has gone, alarms, and sweeping."""
+
+import asyncio
+import contextlib
+import contextvars
+import random
+import sys
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+from effectful.stores import Notifying, StoreUnavailable
+
+from ..engine import Engine
+from ..storage.vault import log
+from .alarms import Watch
+from .sweeping import forbidden, sweep_each
+
+T = TypeVar("T")
+
+_BATCH = 100
+_BETWEEN_BATCHES = 0.05
+
+
+class Worker:
+    def __init__(self, engine: Engine, sweep_every: float | None) -> None:
+        self.engine = engine
+        self._watch: Watch | None = None
+        self._every = sweep_every
+        self._due = time.monotonic() + min(sweep_every or 0, 1.0)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._tasks: set[asyncio.Task[Any]] = set()
+
+    def _keep(self, task: asyncio.Task[T]) -> asyncio.Task[T]:
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    async def shield(self, step: Coroutine[Any, Any, T], begun: Callable[[], bool] = lambda: True) -> T:
+        """Run a step to its end even if the request is cancelled, so that a retry finds its outcome."""
+        if sys.version_info >= (3, 12) and (loop := asyncio.get_running_loop()).get_task_factory() is None:
+            task = asyncio.Task(step, loop=loop, eager_start=True)  # on SQLite most steps never wait
+            if task.done():
+                return task.result()
+            self._keep(task)
+        else:
+            task = self._keep(asyncio.create_task(step))
+        try:
+            return await asyncio.shield(task)
+        except asyncio.CancelledError:
+            task.add_done_callback(_report)
+            if not begun():
+                task.cancel()
+            raise
+
+    @property
+    def running(self) -> bool:
+        return self._loop is asyncio.get_running_loop()
+
+    def start(self, delay: float = 0) -> None:
+        """Every request calls this, since an app may have no lifespan, and tests may use a new loop each time."""
+        if not self.running and not forbidden.is_set():
+            self._loop = asyncio.get_running_loop()
+            if self._every is not None:
+                self._schedule()
+            if self.engine.vault.background:
+                self._watch = Watch(self.engine, delay)
+
+    async def announce(self, alarms: list[str]) -> None:
+        """Have alarms that are due now heard before the next look at the store."""
+        store = self.engine.vault.store
+        for alarm in alarms:
+            if self._watch and self.running:
+                self._watch.poke(alarm)
+            elif isinstance(store, Notifying):
+                with contextlib.suppress(StoreUnavailable):
+                    await store.notify(alarm)
+
+    def _schedule(self) -> None:
+        if self._loop is asyncio.get_running_loop():
+            delay = max(self._due - time.monotonic(), 0)
+            self._timer = self._loop.call_later(
+                delay, lambda: self._keep(asyncio.create_task(self._sweep())), context=contextvars.Context()
+            )
+
+    async def _sweep(self) -> None:
+        pause = (self._every or 0) * random.uniform(0.75, 1)  # workers that started together drift apart
+        self._due = time.monotonic() + pause
+        try:
+            await self._sweep_in_batches()
+        except StoreUnavailable as error:
+            log.warning("sweeping is put off, because the store is unavailable: %s", error)
+        except Exception:
+            log.exception("sweeping failed")
+        self._due = time.monotonic() + pause
+        self._schedule()
+
+    async def _sweep_in_batches(self) -> None:
+        """Pausing leaves the worker and the store to requests, however much has expired."""
+        seen = 0
+        async with contextlib.aclosing(sweep_each(self.engine, alarms=self._watch is None)) as results:
+            async for _ in results:
+                if self._loop is not asyncio.get_running_loop():  # shutting down
+                    return
+                seen += 1
+                if seen % _BATCH == 0:
+                    await asyncio.sleep(_BETWEEN_BATCHES)
+
+    async def aclose(self) -> None:
+        """Stop looking for work, and wait for what is running."""
+        watch, self._loop, self._watch = self._watch if self.running else None, None, None
+        if self._timer:
+            self._timer.cancel()
+        if watch:
+            await watch.aclose()
+        loop = asyncio.get_running_loop()
+        if running := [task for task in self._tasks if task.get_loop() is loop]:
+            await asyncio.wait(running)
+
+
+def _report(task: asyncio.Task[Any]) -> None:
+    if not task.cancelled() and task.exception():
+        log.error("a step failed after its request had been cancelled", exc_info=task.exception())

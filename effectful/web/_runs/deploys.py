@@ -1,0 +1,86 @@
+"""Carrying on from a stale page: from the latest page that the new code can resume, or else from the start."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+from effectful import InvalidContinuation, StaleContinuation
+
+from .answers import trails
+from .answers.trails import Carry
+from .engine import Loan
+from .errors import Stale
+from .steps.sealing import bound
+from .steps.stops import Plan
+from .storage.ids import new_page_id
+from .storage.records import START, STATE, TYPED, Given, Kind, Page, Typed
+from .storage.run import Run
+from .visits import Visit
+
+
+def may_carry_on(run: Run) -> bool:
+    """What has been committed or waited for cannot be done again."""
+    return run.status.epoch == 0
+
+
+async def arguments_of(run: Run) -> Mapping[str, object] | None:
+    """None if the caller can work them out. Raises `Stale` if they are lost."""
+    data = await run.read(START)
+    try:
+        arguments: Mapping[str, object] | None = run.unseal(START, data) if data else None
+    except (StaleContinuation, InvalidContinuation) as error:
+        raise Stale(can_carry_on=False) from error
+    if data and arguments is None:
+        raise Stale(can_carry_on=False)
+    return arguments
+
+
+async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
+    run, page_id = visit.run, visit.page_id
+    if not may_carry_on(run):
+        raise Stale(can_carry_on=False)
+    trail = await trails.trail_to(run, page)
+    if page.carry and not (earlier := Carry(*page.carry)).by_key:  # a second deploy, before the first was caught up
+        rest = await trails.stored_trail(run, earlier.trail)
+        unused = [given for number, given in enumerate(rest) if number not in (*earlier.used, *earlier.offered)]
+    else:
+        unused = []
+    own: list[Given] = []
+    if typed and page.kind == Kind.QUESTION:
+        answers, _, sent = Typed(*run.unseal(TYPED + page_id, typed))
+        # What was not sent as an answer only fills the question in, and so must not look like any.
+        asked = page.asked if sent or not page.asked else (*page.asked[:2], "", page.asked[3])
+        own = [Given(page_id, page.epoch, asked, answers, None, page.view if sent else None, sent)]
+    carry = (*Carry(new_page_id(run.status.pages), False),)
+
+    async def latest(loan: Loan) -> tuple[int, bytes | None]:
+        for number in reversed(range(len(trail))):
+            state = await run.read(STATE + trail[number].page)
+            try:
+                with loan.in_force():
+                    run.unseal(STATE + trail[number].page, state or b"")
+            except StaleContinuation:
+                continue
+            return number, state
+        return 0, None
+
+    number, state = await visit.caller.within(run, latest)
+    rest = [*trail[number:], *own, *unused]
+    if state is None:
+        return Plan(key, again=Page("", 0, None, carry=carry), trail=rest, arguments=await arguments_of(run))
+    resumed = await run.read_page(trail[number].page)
+    again = (await as_before(run, resumed))._replace(carry=carry)
+    return Plan(key, trail[number].page, resumed, state, again=again, trail=rest)
+
+
+async def question_of_format_1(run: Run, page_id: str, loan: Loan) -> tuple[Any, AbstractContextManager[None]]:
+    """It has its question, and the bindings to draw that under, only in the continuation."""
+    state = await run.read(STATE + page_id)
+    with loan.in_force():
+        k = run.unseal(STATE + page_id, state or b"")
+    return k.frames[-1].variables["question"], bound(k.bindings)
+
+
+async def as_before(run: Run, page: Page) -> Page:
+    """What the page took from the one before it, so that it can be made again."""
+    return page._replace(turns=(await run.read_page(page.parent)).turns if page.parent else ())

@@ -1,0 +1,95 @@
+"""What the engine needs from a page that asks something, and what it is told of an answer."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+from effectful import EffectError
+
+from .spools import Spool
+from .uploads import Upload
+
+T_co = TypeVar("T_co", covariant=True)
+
+Answers: TypeAlias = Mapping[str, Sequence[str | Upload]]
+"""A submitted form, by input name. A file input that was left empty is absent."""
+
+# A submission with one of these fields does something other than answer its page.
+BACK = "_back"
+BUTTON = "_button"
+CHANGE = "_change"  # its value is the id of a page that a review lists
+CARRY_ON = "_carry_on"  # from a stale page
+
+KEPT = ".kept"
+"""An input `<name>.kept` whose value is `Upload.key` stands for that upload, unless a new file is picked."""
+
+
+class Invalid(EffectError):
+    """Raised by a check to show the form again: `Invalid("message")` or `Invalid(field="message")`."""
+
+    def __init__(self, message: str | None = None, /, **fields: str) -> None:
+        super().__init__("; ".join([message, *fields.values()] if message else fields.values()))
+        self.message = message
+        self.fields = fields
+
+
+class Question(Protocol[T_co]):
+    """A question is stored with the continuation and the page, so it holds little, and its class keeps its name."""
+
+    @property
+    def template(self) -> str: ...
+
+    @property
+    def title(self) -> str | None: ...
+
+    @property
+    def buttons(self) -> tuple[str, ...]: ...
+
+    @property
+    def initial(self) -> Answers | None: ...
+
+    def shown(self) -> "Question[T_co]":
+        """As much of it as drawing needs."""
+
+    def identity(self) -> str:
+        """Which question this is, whatever its wording."""
+
+    def look(self) -> str:
+        """A digest of all that the visitor sees."""
+
+    def secrets(self) -> tuple[str, ...]:
+        """The names of its password fields."""
+
+    def wording(self) -> tuple[list[str], list[str]]:
+        """The names of its inputs, and its texts as they were written."""
+
+    def from_json(self, data: Mapping[str, Any]) -> Answers: ...
+
+    def edit(self, answers: Answers) -> Answers | None:
+        """If the submission only adds or removes a row: the answers to show."""
+
+    async def parse(self, answers: Answers) -> T_co:
+        """The value that the flow gets, or `Invalid`."""
+
+    def remember(self, answers: Answers) -> Answers:
+        """The answers that may be stored and shown again: only known fields, and no passwords."""
+
+    def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
+        """Earlier answers, to show again. One that was left as `initial` had it follows what the flow fills in now."""
+
+
+class Submission(NamedTuple):
+    digest: str
+    """Equal for equal answers, however they were encoded. Keyed, since it is stored and may cover a password."""
+    answers: Answers
+    files: Mapping[str, Spool] = {}
+    data: Mapping[str, Any] | None = None
+    """A JSON object, which only the question can turn into answers."""
+    unusable: Exception | None = None
+    """Why it cannot answer a question, though a page that the flow made may make sense of it."""
+
+    def field(self, name: str) -> str | None:
+        values = self.answers.get(name)
+        return str(values[-1]) if values else None
+
+    def to(self, question: Question[Any]) -> Answers:
+        return self.answers if self.data is None else question.from_json(self.data)

@@ -1,0 +1,1 @@
+"""Carrying out one step: its claims, the flow's code, the holds around it, and its write."""

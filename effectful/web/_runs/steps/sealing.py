@@ -1,0 +1,76 @@
+"""Sealing a flow's continuation and what its page shows, and saying in the flow's own terms what is wrong with them."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+from effectful import Continuation, Dynamic, NotSerializable
+
+from ..engine import Loan
+from ..storage.run import Run
+from .stops import OWN
+
+sealing = ContextVar("effectful.web.sealing", default=False)
+"""For values that may be pickled anywhere but in a flow."""
+
+_DRAWING = "drawing"
+
+
+def seal_state(run: Run, key: str, k: Continuation) -> bytes:
+    token = sealing.set(True)
+    try:
+        return run.seal(key, k)
+    except NotSerializable as error:
+        if error.function != "_pose":
+            raise
+        raise _blame_argument(run, k) or error from error.__cause__
+    finally:
+        sealing.reset(token)
+
+
+def _blame_argument(run: Run, k: Continuation) -> NotSerializable | None:
+    """The last frame is the library's, and holds the arguments that the one before it gave to `ask` or `choose`."""
+    *callers, own = k.frames
+    for name, value in vars(own.variables["question"]).items() if callers else ():
+        try:
+            run.seal("", value)
+        except NotSerializable as error:
+            caller = callers[-1]
+            return NotSerializable(
+                f"{caller.function}() waits at line {caller.line} of {caller.filename}, where the argument `{name}` "
+                f"has to be stored with the page, and {error}",
+                function=caller.function,
+                line=caller.line,
+                variable=name,
+                type=type(value),
+            )
+    return None
+
+
+def seal_with(run: Run, value: object, bindings: Iterable[tuple[str, object]]) -> bytes:
+    """Something to use without the continuation, with the flow's bindings: a question to draw, or a release."""
+    return run.seal(_DRAWING, (value, [each for each in bindings if not each[0].startswith(OWN)]))
+
+
+def opened(run: Run, data: bytes, loan: Loan) -> tuple[Any, contextlib.AbstractContextManager[None]]:
+    """What `seal_with` was given, and a block in which those bindings hold."""
+    with loan.in_force():
+        value, bindings = run.unseal(_DRAWING, data)
+    return value, bound(bindings) if bindings else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def bound(bindings: list[tuple[str, object]]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for name, value in bindings:
+            stack.enter_context(Dynamic[object](name).bind(value))
+        yield
+
+
+def check_unattended(used: set[str], loan: Loan, what: str) -> None:
+    if needed := sorted(used & loan.attended_only):
+        raise TypeError(
+            f"{what} without a request, but still needs `{needed[0]}`, which is a dependency that only a request can "
+            f"give. Copy what is needed into a local beforehand, as in `{needed[0]}_id = {needed[0]}.id`."
+        )
