@@ -14,11 +14,13 @@ from babel.messages.pofile import read_po
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel, Field
+from starlette.testclient import TestClient
 
 from effectful import Dynamic, dumps, loads
 from effectful.web import Invalid
 
 from .pages import Templates, form, posted, refusal, show, single
+from .site import app
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/messages"))
 Money = Annotated[Decimal, Field(decimal_places=2)]
@@ -181,3 +183,9 @@ def test_every_message_is_translated(path):
         assert all(texts) and not message.fuzzy, english
         for text in texts:
             assert set(re.findall("{.*?}", text)) == set(re.findall("{.*?}", english.replace("noun", "label")))
+
+
+def test_a_refusal_of_the_engine_is_translated_too():
+    client = TestClient(app)
+    page = client.get(str(client.get("/packaged").url)[:-30])
+    assert "Diese Seite gibt es nicht" in page.text and "Die Adresse ist unvollständig" in page.text
