@@ -6,6 +6,7 @@ is a transaction that brings its own settings and leaves nothing.
 """
 
 import asyncio
+import secrets
 import socket
 import time
 from collections import deque
@@ -66,7 +67,8 @@ class Session:
             await self.connection.execute("COMMIT")
         else:
             if statement not in self._prepared:
-                self._prepared[statement] = await self.connection.prepare(statement)
+                name = f"effectful_{secrets.token_hex(8)}"  # Without one, the server would plan it at every use.
+                self._prepared[statement] = await self.connection.prepare(statement, name=name)
             rows = await self._prepared[statement].fetch(*args)
         return rows
 

@@ -41,6 +41,13 @@ async def test_nothing_is_left_on_a_poolers_connection(postgres_server):
             assert postgres_server.sql(SESSION, pooler.url) == before
 
 
+@on("postgres")
+async def test_a_direct_connection_keeps_its_plans(store):
+    for _ in range(7):
+        await store.read("run", [])
+    assert await store._fetch("SELECT max(generic_plans) FROM pg_prepared_statements") == [(7,)]
+
+
 async def test_a_pooler_in_session_mode_can_be_listened_through(postgres_server):
     with PgBouncer(postgres_server, pool_mode="session") as pooler:
         store = open_store(f"{pooler.empty_url()}&pool_mode=session", timeout=20)
