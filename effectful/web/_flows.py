@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterat
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.middleware import Middleware
 from starlette.requests import Request
@@ -37,6 +37,9 @@ from ._runs.steps.step import running
 from ._runs.storage import events, ids
 from ._runs.storage.records import Status
 from ._runs.storage.vault import Vault, log
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter, FastAPI
 
 _SCRIPT = 0.5  # seconds in which a script that only sends an event is over, and so takes on no step
 
@@ -143,6 +146,29 @@ class Flows:
         self._settings.routes.append(route)
         return route
 
+    def add(
+        self,
+        router: "FastAPI | APIRouter",
+        path: str,
+        flow: Callable[..., Awaitable[Response | None]],
+        *,
+        dependencies: Sequence[Any] | None = None,
+        name: str | None = None,
+        methods: Iterable[str] = ("GET",),
+        **documentation: Any,
+    ) -> None:
+        """Add a flow to a FastAPI app or router. Its parameters are read as those of any path operation.
+
+        Those of the path and the query are validated at the start, and travel with the flow. Dependencies are solved
+        for each request, and ended before its step is stored. `tags=`, `summary=` and the like go to OpenAPI.
+        """
+        try:
+            from ._http.fastapi.routes import add
+        except ModuleNotFoundError as error:
+            error.add_note("flows.add() needs FastAPI: pip install 'effectful-web[fastapi]'")
+            raise
+        add(self._settings, self._worker, router, path, flow, name, methods, dependencies, documentation)
+
     def callback(self, path: str, *, parameter: str = "state", name: str = "callback") -> BaseRoute:
         """A fixed address, such as an OAuth `redirect_uri`, that resumes the flow whose URL comes in `parameter`.
 
@@ -194,8 +220,8 @@ class Flows:
         Calls with the same `key` give the same run for as long as that is stored, so a retried step starts one.
         """
         await self._vault.unlock()
-        owner, given = user_id(user, "user= takes"), dict(arguments or {})
-        caller = starting.caller_for(self._settings, flow, given, owner)
+        owner = user_id(user, "user= takes")
+        caller, given = starting.caller_for(self._settings, flow, arguments or {}, owner)
         work = operating.start(self._engine, caller, caller.place.path or caller.place.name, given, key)
         with _refusing():
             run = await self._apart(work)

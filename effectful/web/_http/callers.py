@@ -67,8 +67,11 @@ class _Caller:
         return (*self.place,)
 
     async def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> T:
-        with output.bind(Output(self._reply)), easel.bind(self), self.settings.templates.speaking():
-            return await self.supply.run(work)
+        async def bound(loan: Loan) -> T:  # inside the dependencies, which may have bindings of their own to end
+            with output.bind(Output(self._reply)), easel.bind(self), self.settings.templates.speaking():
+                return await work(loan)
+
+        return await self.supply.run(bound)
 
     def draw(self, template: str, context: Mapping[str, object]) -> str:
         return self.settings.templates.render(template, **{"stylesheet": stylesheet_at(self.place.start), **context})
@@ -137,6 +140,7 @@ class _Caller:
             await task()
 
     def settle(self, *, stored: bool) -> None:
+        self.supply.settle(stored=stored)
         if stored:
             self.tasks += self._unsettled
         else:
@@ -174,7 +178,9 @@ class Present(_Caller):
         visitor, given = self.visitor, self.scope.get("path_params", {})
         parameters = {name: each if type(each) in _PLAIN else str(each) for name, each in given.items()}
         root = self.scope.get("app_root_path", self.scope.get("root_path", ""))
-        return Home(self.offer.path, self.offer.name, visitor.start, visitor.origin, root, parameters)
+        return Home(
+            self.offer.path, self.offer.name, visitor.start, visitor.origin, root, parameters, self.supply.query
+        )
 
     def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> Any:
         self._parcel = self._parcel or Parcel(self.visitor.request)
@@ -206,7 +212,7 @@ class Absent(_Caller):
     def __init__(self, settings: Settings, offer: Offer | None, home: Home, browser: str, user: str | None) -> None:
         self._home = home
         self.settings = settings
-        super().__init__(settings, offer, offer.unattended(self.stand_in) if offer else Supply(), None)
+        super().__init__(settings, offer, offer.unattended(self.stand_in, home) if offer else Supply(), None)
         self.browser, self.user = browser, user
 
     @property

@@ -22,6 +22,8 @@ class Home(NamedTuple):
     origin: str = ""
     root_path: str = ""
     parameters: Mapping[str, object] = {}
+    query: Sequence[tuple[str, str]] = ()
+    """What dependencies have read from the query of the start."""
 
 
 class Supply:
@@ -32,6 +34,8 @@ class Supply:
     tasks: Sequence[Callable[[], Awaitable[None]]] = ()
     arguments: Mapping[str, object] | None = None
     """At the start: the flow's own arguments, unless they are just the path's."""
+    query: Sequence[tuple[str, str]] = ()
+    """As in `Home`."""
 
     async def __aenter__(self) -> Self:
         """Resolve them, before anything else is done for the request."""
@@ -43,6 +47,9 @@ class Supply:
     def run(self, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
         """Do the work with their values, resolved again if they have ended, and then end them."""
         return work(NO_LOAN)
+
+    def settle(self, *, stored: bool) -> None:
+        """The tasks that have been added since the last write are due only if this one was stored."""
 
 
 NO_SUPPLY = Supply()
@@ -58,6 +65,10 @@ class Offer:
         self.parameters: Sequence[str] = ()
         """Those of the path that the flow takes."""
 
-    def unattended(self, stand_in: Callable[[], Request]) -> Supply:
+    def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
         """For work without a request. The stand-in has the run's path and its parameters, and the app if known."""
         return NO_SUPPLY
+
+    def prepared(self, arguments: Mapping[str, object]) -> tuple[str, dict[str, object], list[tuple[str, str]]]:
+        """For a start from code: its path with the prefixes that it knows, the flow's own arguments, and the query."""
+        return self.path, dict(arguments), []

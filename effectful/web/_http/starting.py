@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from enum import Enum
 from typing import Any
 
 from starlette.routing import NoMatchFound, compile_path, replace_params
@@ -27,8 +28,8 @@ def checked(flow: object, path: str, name: str | None, methods: Iterable[str], c
 
 def caller_for(
     settings: Settings, flow: Callable[..., Any], arguments: Mapping[str, object], user: str | None
-) -> Absent:
-    """A flow without a route can wait and finish, but nobody can open its pages."""
+) -> tuple[Absent, dict[str, object]]:
+    """With the flow's own arguments. A flow without a route can wait and finish, but nobody can open its pages."""
     if not callable(flow):
         if inspect.iscoroutine(flow):
             flow.close()
@@ -36,14 +37,19 @@ def caller_for(
     offer = next((each for each in settings.offers if each.flow == flow), None)
     if offer is None:
         offer = Offer(flow, "", getattr(flow, "__name__", "flow"))
-        return Absent(settings, offer, Home("", offer.name, "", settings.base_url or ""), "", user)
-    _, pattern, convertors = compile_path(offer.path)
+        return Absent(settings, offer, Home("", offer.name, "", settings.base_url or ""), "", user), dict(arguments)
+    declared, own, query = offer.prepared(arguments)
+    _, pattern, convertors = compile_path(declared)
     if missing := convertors.keys() - arguments.keys():
-        raise TypeError(f"start() needs the argument {min(missing)!r}, which is a part of {offer.path}")
-    given = {name: arguments[name] for name in convertors}
+        raise TypeError(f"start() needs the argument {min(missing)!r}, which is a part of {declared}")
+    given = {name: own.get(name, arguments[name]) for name in convertors}
+    given = {name: each.value if isinstance(each, Enum) else each for name, each in given.items()}
     path, root = replace_params(pattern, convertors, dict(given))[0], getattr(settings.app, "root_path", "")  # type: ignore[arg-type]
-    with contextlib.suppress(AttributeError, NoMatchFound):  # only the app knows of mounts and prefixes
-        path = str(settings.app.url_path_for(offer.name, **given))
+    if type(offer) is Offer:
+        with contextlib.suppress(AttributeError, NoMatchFound):  # only the app knows of mounts and prefixes
+            path = str(settings.app.url_path_for(offer.name, **given))
     parameters = {name: convertors[name].convert(convertors[name].to_string(each)) for name, each in given.items()}
-    home = Home(offer.path, offer.name, quoted(root + path), settings.base_url or "", root, parameters)
-    return Absent(settings, offer, home, "", user)
+    home = Home(offer.path, offer.name, quoted(root + path), settings.base_url or "", root, parameters, query)
+    caller = Absent(settings, offer, home, "", user)
+    caller.supply = offer.unattended(caller.stand_in, home, starting=True)
+    return caller, own

@@ -112,14 +112,14 @@ async def _unwind(engine: Engine, run: Run, caller: Caller) -> Fate:
     return Fate.UNWOUND
 
 
-class _Unavailable:
+class Unavailable:
     """Most flows have no `finally` that uses the request's values, and those are unwound without them."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     def _refuse(self, *_: object) -> bool:
-        raise LookupError(f"`{self._name}` is a dependency that needs a request, and there is none while unwinding")
+        raise LookupError(f"`{self._name}` is a dependency that needs a request, and there is none here")
 
     def __getattr__(self, name: str) -> object:
         if name.startswith("__"):
@@ -133,7 +133,7 @@ class _Unavailable:
 
 
 def _unavailable(loan: Loan) -> dict[str, object]:
-    return {name: _Unavailable(name) for name in loan.attended_only}
+    return {name: Unavailable(name) for name in loan.attended_only}
 
 
 async def note_unloadable(run: Run, error: BaseException) -> None:

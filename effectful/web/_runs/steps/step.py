@@ -255,6 +255,7 @@ class Step:
 
     async def _commit(self, made: Made) -> None:
         await self._write(made, pending=(self._plan.key or OUTCOME, str(uuid.uuid4())))
+        self.caller.settle(stored=True)
         if self._lease is None and await self._claims.take([OUTCOME]):  # or a worker would take the commit over
             self._lease = self._claims.leases[OUTCOME]
             self._ledger = Ledger(self.run, self._lease, self._files)

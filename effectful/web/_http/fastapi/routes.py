@@ -1,0 +1,166 @@
+"""The routes of an added flow: one for each method that starts it, and one for its pages."""
+
+import functools
+import inspect
+from collections.abc import Callable, Coroutine, Mapping
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+from fastapi.dependencies.utils import get_dependant, get_typed_signature
+from fastapi.routing import APIRoute
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import Match, compile_path
+from starlette.types import Receive, Scope, Send
+
+from ..._runs.background.worker import Worker
+from .. import starting
+from ..requests.addresses import SEPARATOR, parse
+from ..routes.serving import serve
+from ..settings import Settings
+from .attended import Attended
+from .trees import lent_names
+from .unattended import Added
+from .wrapped import Deferred, inside_handler
+
+_TOKEN = "_token"
+_DOCUMENTATION = frozenset(
+    [
+        "callbacks",
+        "deprecated",
+        "description",
+        "generate_unique_id_function",
+        "include_in_schema",
+        "openapi_extra",
+        "operation_id",
+        "response_description",
+        "responses",
+        "summary",
+        "tags",
+    ]
+)
+
+
+def add(
+    settings: Settings,
+    worker: Worker,
+    router: object,
+    path: str,
+    flow: Callable[..., Any],
+    name: str | None,
+    methods: Any,
+    dependencies: Any,
+    documentation: Mapping[str, Any],
+) -> None:
+    router = router.router if isinstance(router, FastAPI) else router
+    if not isinstance(router, APIRouter):
+        raise TypeError(
+            f"add() takes a FastAPI app or an APIRouter first, not {router!r}. For Starlette there is flows.route()."
+        )
+    if unknown := documentation.keys() - _DOCUMENTATION:
+        raise TypeError(
+            f"add() does not take {min(unknown)}=. For OpenAPI it takes {', '.join(sorted(_DOCUMENTATION))}."
+        )
+    name, methods = starting.checked(flow, "/" if path == "" else path, name, methods, "add")
+    offer = Added(settings, flow, router.prefix + path, name, methods)
+    offer.app = router.dependency_overrides_provider
+    signature, lent = _signature(offer)
+
+    def endpoint(parameters: list[inspect.Parameter], *, starts: bool) -> Callable[..., None]:
+        """FastAPI reads it and never calls it. It is all that a route keeps when an old FastAPI includes its router."""
+
+        def described() -> None: ...
+
+        for attribute in ("__module__", "__name__", "__qualname__", "__doc__"):
+            setattr(described, attribute, getattr(flow, attribute, name) if inspect.isroutine(flow) else name)
+        vars(described).update(settings=settings, worker=worker, offer=offer, starts=starts)
+        vars(described)["__signature__"] = inspect.Signature(parameters)
+        return described
+
+    add_route = functools.partial(
+        router.add_api_route,
+        dependencies=dependencies,
+        response_model=None,
+        response_class=HTMLResponse,
+        route_class_override=_route_class(router.route_class),
+    )
+    start = endpoint(signature, starts=True)
+    add_route(
+        f"{path.rstrip('/')}{SEPARATOR}{{{_TOKEN}}}",
+        endpoint([each for each in signature if each.name in lent], starts=False),
+        methods=["GET", "HEAD", "POST"],
+        name=f"{name}.page",
+        include_in_schema=False,
+    )
+    for method in methods:
+        options = {"status_code": 303, "response_description": "To the first page", **documentation}
+        if method != methods[0] and options.get("operation_id"):
+            options["operation_id"] = f"{options['operation_id']}_{method.lower()}"
+        add_route(path, start, methods=[method], name=name, **options)
+    if methods != ["POST"]:  # a flow that only code starts still has an address
+        add_route(path, start, methods=["HEAD"] if methods else ["GET", "HEAD"], name=name, include_in_schema=False)
+    offer.declared = declared = router.routes[-1]
+    assert isinstance(declared, APIRoute)
+    declared.dependant.dependencies += offer.keeper(declared.dependant)
+    settings.offers.append(offer)
+    settings.routes.append(declared)
+
+
+def _signature(offer: Added) -> tuple[list[inspect.Parameter], list[str]]:
+    """The flow's parameters, and the names of those that are the request's."""
+    parameters = list(get_typed_signature(offer.flow).parameters.values())
+    for each in parameters:
+        if each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
+            raise TypeError(f"FastAPI gives arguments by name, so {offer.name}() cannot take `{each}`")
+    node = get_dependant(path=compile_path(offer.path)[1], call=offer.flow)
+    if node.body_params and "GET" in offer.methods:
+        raise TypeError(
+            f"FastAPI takes `{node.body_params[0].name}` of {offer.name}() from the body, which a GET does not have. "
+            'Use methods=["POST"], mark it with Query() or Depends(), or get it in the flow with ask().'
+        )
+    return parameters, lent_names(node)
+
+
+class AddedRoute(APIRoute):
+    endpoint: Any
+
+    @property
+    def worker(self) -> Worker:
+        worker: Worker = self.endpoint.worker
+        return worker
+
+    @property
+    def offer(self) -> Added:
+        offer: Added = self.endpoint.offer
+        return offer
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        if self.endpoint.starts and SEPARATOR in scope["path"] and parse(scope["path"].rpartition(SEPARATOR)[2]):
+            return Match.NONE, {}  # another flow's page, which must not be taken for this one's parameters
+        return super().matches(scope)
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        self.offer.app = self.dependency_overrides_provider or self.offer.app
+
+        async def handler(request: Request) -> Response:
+            if type(self) is AddedRoute:
+                return Deferred(self._serve)
+            return await inside_handler(self._serve, request)
+
+        return handler
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        included = scope.get("fastapi", {}).get("effective_route_context")
+        route = included if getattr(included, "original_route", None) is self else self
+        offer, declared, path, token = self.offer, route.path, scope["path"], None
+        offer.app = route.dependency_overrides_provider or offer.app
+        if not self.endpoint.starts:
+            token, slash = scope["path_params"].pop(_TOKEN), "/" * offer.path.endswith("/")
+            declared, path = (each.rpartition(SEPARATOR)[0] + slash for each in (declared, path))
+        supply = functools.partial(Attended, offer.flow, route, token)
+        await serve(self.endpoint.settings, self.worker, offer, declared, path, token, (scope, receive, send), supply)
+
+
+def _route_class(own: type[APIRoute]) -> type[APIRoute]:
+    """A router's own class wraps the flow's handler as it wraps any other."""
+    return AddedRoute if own is APIRoute else type(own.__name__, (own, AddedRoute), {})

@@ -1,0 +1,158 @@
+"""Solving a route's dependencies, and ending them, around each stretch of a flow's code."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack
+from typing import Any, Self, TypeVar
+
+from fastapi import BackgroundTasks
+from fastapi.dependencies.models import Dependant
+from fastapi.dependencies.utils import solve_dependencies
+from fastapi.exceptions import RequestValidationError
+from starlette.datastructures import QueryParams
+from starlette.requests import Request
+from starlette.responses import Response
+
+from ..._runs.engine import Loan
+from ..offers import Supply
+from ..pages.responses import Header
+from .trees import Tree
+
+T = TypeVar("T")
+
+_STACKS = ("fastapi_inner_astack", "fastapi_function_astack")
+
+
+class _Watched(AsyncExitStack):
+    """It notes an error from exit code, which a dependency further out might swallow."""
+
+    def __init__(self, errors: list[BaseException]) -> None:
+        super().__init__()
+        self._errors = errors
+
+    async def enter_async_context(self, cm: Any) -> Any:
+        self.push(self._note)
+        return await super().enter_async_context(cm)
+
+    def _note(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error:
+            self._errors.append(error)
+
+
+class Solving(Supply):
+    """Subclasses say what is solved `first`.
+
+    Whatever has a `yield`, or was made from something that has, is solved again for each piece of work. The others
+    keep their values, so a guard that can be passed only once is passed once in a request.
+    """
+
+    route: Any
+    """An `APIRoute`, or what an included router has made of one."""
+    request: Request
+
+    def __init__(self, flow: Callable[..., Any]) -> None:
+        self.flow = flow
+        self.values: dict[str, object] = {}
+        self.attended_only: frozenset[str] = frozenset()
+        self.body: dict[str, Any] = {}
+        """The argument `body`, if there is one."""
+        self.wanted: list[Dependant] = []
+        self._cache: dict[Any, Any] = {}
+        self._stack: AsyncExitStack | None = None
+        self._errors: list[BaseException] = []
+        self._solved = False
+        self._response = Response()
+        self._response.raw_headers.clear()
+        self._unsettled = BackgroundTasks()
+        self._due: list[Any] = []
+
+    async def first(self) -> None:
+        raise NotImplementedError
+
+    @property
+    def headers(self) -> Sequence[Header]:  # type: ignore[override]
+        return list(dict.fromkeys(self._response.raw_headers))
+
+    @property
+    def tasks(self) -> Sequence[Callable[[], Awaitable[None]]]:  # type: ignore[override]
+        return [*self._due, *self._unsettled.tasks]
+
+    def settle(self, *, stored: bool) -> None:
+        if stored:
+            self._due += self._unsettled.tasks
+        self._unsettled.tasks.clear()
+
+    async def __aenter__(self) -> Self:
+        await self._enter()
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        await self._leave(error)
+
+    async def run(self, work: Callable[[Loan], Awaitable[T]]) -> T:
+        if self._stack is None:
+            await self._enter()
+        try:
+            result = await work(Loan(self.flow, dict(self.values), self.attended_only))
+        except BaseException as error:
+            await self._leave(error)
+            raise  # there is no result, even if a dependency has swallowed the error
+        await self._leave(None)
+        return result
+
+    async def _enter(self) -> None:
+        self._stack = stack = AsyncExitStack()
+        self._stacks = [await stack.enter_async_context(_Watched(self._errors)) for _ in _STACKS]
+        try:
+            await (self._again() if self._solved else self.first())
+        except BaseException as error:
+            await self._leave(error)
+            raise
+        self._solved = True
+
+    async def _leave(self, error: BaseException | None) -> None:
+        stack, self._stack = self._stack or AsyncExitStack(), None
+        try:
+            if error:
+                self.settle(stored=False)
+                await stack.__aexit__(type(error), error, error.__traceback__)
+            else:
+                await stack.aclose()
+                if self._errors:
+                    raise self._errors[-1]
+        except BaseException:
+            self.settle(stored=False)
+            raise
+        finally:
+            self._errors.clear()
+
+    async def _again(self) -> None:
+        tree = Tree(self.route)
+        ended = {id(node.call) for node, _ in tree.below() if tree.ends(node)}
+        self._cache = {key: value for key, value in self._cache.items() if id(key[0]) not in ended}
+        if again := [node for node in self.wanted if id(node.call) in ended]:
+            await self.solve(Dependant(dependencies=again))
+
+    async def solve(self, node: Dependant) -> None:
+        request, scope = self.request, self.request.scope
+        before, query = {name: scope.get(name) for name in _STACKS}, request.query_params
+        scope.update(zip(_STACKS, self._stacks, strict=True))
+        if self.query:
+            request._query_params = QueryParams([*query.multi_items(), *(x for x in self.query if x[0] not in query)])
+        try:
+            solved = await solve_dependencies(
+                request=request,
+                dependant=node,
+                background_tasks=self._unsettled,
+                response=self._response,
+                dependency_overrides_provider=self.route.dependency_overrides_provider,
+                dependency_cache=self._cache,
+                async_exit_stack=self._stacks[0],
+                embed_body_fields=self.route._embed_body_fields,
+                **self.body,
+            )
+        finally:
+            scope.update(before)
+            request._query_params = query
+        if solved.errors:
+            raise RequestValidationError(solved.errors, **self.body)
+        self.values.update(solved.values)
