@@ -103,8 +103,10 @@ class _Request(Exchange):
             return
         try:
             async with self._supply:
+                self.reply.cookies[:0] = early = self._supply.headers  # for a stream or a refusal
                 await self.visitor.identify()
                 view = await (self._start() if self._token is None else self._visit(self._token))
+            del self.reply.cookies[: len(early)]
             await self.reply.finish(view, self._supply.headers)
         finally:
             # Once a page is stored no retry runs its step again, so its tasks run even if the client has gone.
