@@ -9,6 +9,7 @@ import pytest
 
 import effectful
 import effectful.stores
+import effectful.testing
 import effectful.web
 
 ROOT = Path(__file__).parents[1]
@@ -44,7 +45,9 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
 
 
-@pytest.mark.parametrize("module", [effectful, effectful.stores, effectful.web], ids=lambda module: module.__name__)
+@pytest.mark.parametrize(
+    "module", [effectful, effectful.stores, effectful.testing, effectful.web], ids=lambda module: module.__name__
+)
 def test_the_reference_has_every_public_name(module):
     code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/reference.md").read_text()))
     assert [name for name in module.__all__ if not re.search(rf"\b{name}\b", code)] == []

@@ -11,10 +11,11 @@ import pytest
 
 import effectful
 import effectful.stores
+import effectful.testing
 import effectful.web
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = {module.__name__: module for module in (effectful, effectful.stores, effectful.web)}
+PUBLIC = {module.__name__: module for module in (effectful, effectful.stores, effectful.testing, effectful.web)}
 
 # What each part may import besides itself. A private layer is open to the one that names it, and a public module
 # offers only its `__all__`.
@@ -31,6 +32,7 @@ ALLOWED = {
         "effectful._control.requests",
         "effectful._serialization.lending",
     ],
+    "effectful/testing": [*PUBLIC, RUNS, FORMS, HTTP, "effectful.web._flows", "effectful._serialization.sharing"],
     "effectful/_cli": [*PUBLIC, RUNS, HTTP],
     "webapp_demo": [*PUBLIC],
     "examples": [*PUBLIC],

@@ -16,3 +16,8 @@ def warn_once(point: Point, variable: str, problem: str) -> None:
         warning = SharedValueWarning(message, function=point.function, line=point.line, variable=variable)
         warnings.warn_explicit(warning, SharedValueWarning, source.filename, point.line, source.module)
         _given.add((point, variable))
+
+
+def forget_warnings() -> None:
+    """For whoever makes the warning an error, after it may have been given."""
+    _given.clear()

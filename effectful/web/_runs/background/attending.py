@@ -7,7 +7,7 @@ import logging
 from effectful.stores import Claim, StoreUnavailable
 
 from ..engine import Engine
-from ..errors import Expired, Superseded
+from ..errors import Expired, Stale, Superseded
 from ..steps import waking
 from ..steps.attempts import attempt, follow_on
 from ..steps.claims import Claims
@@ -104,7 +104,8 @@ async def attend(
                     run.log(logging.ERROR, "failed in a step without a request", error)
                     return Fate.TAKEN
                 outlook = "will be tried again" if failure[1] else "is stuck"
-                run.log(logging.ERROR, f"failed in a step without a request, and {outlook}", error.__cause__ or error)
+                cause = isinstance(error, Stale) and error.__cause__
+                run.log(logging.ERROR, f"failed in a step without a request, and {outlook}", cause or error)
             await engine.host.afterwards(caller)
         return await _keep_house(engine, run, insist)
     except (Superseded, Expired):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Callable, Mapping
 from typing import Any
 
@@ -48,6 +49,8 @@ class Run:
     def log(self, level: int, event: str, error: BaseException | None = None) -> None:
         details = {"flow": self.status.route, "run": self.id, "step": self.status.place}
         log.log(level, "flow %s run %s %s", self.status.route, self.id, event, exc_info=error, extra=details)
+        if error is not None and level >= logging.ERROR:
+            self.vault.on_error(error)
 
     # What this worker remembers
 

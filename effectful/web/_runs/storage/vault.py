@@ -33,6 +33,8 @@ class Vault:
     background: bool = False
     """Whether workers run steps without a request."""
     now: Callable[[], float] = lambda: time.time()
+    on_error: Callable[[BaseException], None] = lambda error: None
+    """Told of each error that is only logged, because there is nobody to raise it at."""
     latest: dict[str, Latest] = field(default_factory=dict)
     young_leases: "WeakKeyDictionary[asyncio.AbstractEventLoop, set[Any]]" = field(default_factory=WeakKeyDictionary)
 

@@ -1,0 +1,7 @@
+"""Drives flows from a test, with no HTTP and no HTML: on the real engine, through real bytes, by the test's clock."""
+
+from ._driver import Driver
+from ._pages import Page
+from ._tabs import Tab
+
+__all__ = ["Driver", "Page", "Tab"]

@@ -1,0 +1,102 @@
+"""What stands in for the app's routes, its templates and its requests."""
+
+import inspect
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import Any, TypeVar
+from urllib.parse import urlencode
+
+from starlette.requests import Request
+
+from ..web._http.callers import Absent
+from ..web._http.context import current_request
+from ..web._http.offers import Home, Offer, Supply
+from ..web._http.pages.templating import Templates
+from ..web._http.settings import Settings
+from ..web._runs.engine import Loan
+from ..web._runs.storage.run import Run
+
+T = TypeVar("T")
+
+_NOTE = "effectful.testing drawing "
+
+
+class Undrawn:
+    """As `Templates`, but a page is only a note that leads back to its template and context."""
+
+    def __init__(self, templates: Templates, *, checked: bool) -> None:
+        self.speaking = templates.speaking
+        self._templates = templates if checked else None
+        self._drawings: list[tuple[str, dict[str, object]]] = []
+
+    def expect(self, name: str) -> None:
+        if self._templates:
+            self._templates.expect(name)
+
+    def render(self, name: str, /, **context: object) -> str:
+        self.expect(name)
+        context.pop("stylesheet", None)
+        self._drawings.append((name, context))
+        return f"{_NOTE}{len(self._drawings) - 1}"
+
+    def behind(self, body: bytes) -> tuple[str, dict[str, object]] | None:
+        return self._drawings[int(body[len(_NOTE) :])] if body.startswith(_NOTE.encode()) else None
+
+
+class Given(Supply):
+    def __init__(self, offer: "Offered", own: Mapping[str, object] | None) -> None:
+        self._offer = offer
+        self._own = own
+
+    def run(self, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
+        offer = self._offer
+        shared = offer.shared()
+        values = {name: value for name, value in {**shared, **(self._own or {})}.items() if name in offer.takes}
+        offer.attended |= values.keys() - shared.keys()
+        return work(Loan(offer.flow, values, frozenset(offer.attended - shared.keys())))
+
+
+class Offered(Offer):
+    """A flow whose dependencies the test gives. `shared()` has those that need no request."""
+
+    def __init__(self, flow: Callable[..., Any], path: str, name: str, shared: Callable[[], Mapping[str, object]]):
+        super().__init__(flow, path, name)
+        self.shared = shared
+        self.takes = inspect.signature(flow).parameters.keys()
+        self.attended: set[str] = set()
+
+    def unattended(self, stand_in: Callable[[], Request]) -> Supply:
+        return Given(self, None)
+
+
+class Visitor(Absent):
+    """A tab's request. It is as bare as that of a step without one, but for its query and its form."""
+
+    present = True
+
+    def __init__(
+        self, settings: Settings, home: Home, browser: str, user: str | None, dependencies: Mapping[str, object]
+    ) -> None:
+        super().__init__(settings, offer := settings.offer_at(home), home, browser, user)
+        if isinstance(offer, Offered):
+            self.supply = Given(offer, dependencies)
+        self.arrival = self.stand_in()
+
+    def bring(self, query: str, form: Mapping[str, Sequence[object]] | None) -> None:
+        scope, body = {**self.scope, "query_string": query.encode()}, urlencode(form or {}, doseq=True).encode()
+        if form is not None:
+            content_type = (b"content-type", b"application/x-www-form-urlencoded")
+            scope |= {"method": "POST", "headers": [*scope["headers"], content_type]}
+
+        async def receive() -> dict[str, object]:
+            return {"type": "http.request", "body": body}
+
+        self.arrival = Request(scope, receive)
+
+    async def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> T:
+        """A request that the test has bound takes the place of the bare one."""
+        assert isinstance(self.arrival, Request)
+        with current_request.bind(next(iter(current_request.values()), self.arrival)):
+            return await super().within(run, work)
+
+    async def conclude(self) -> None:
+        return None

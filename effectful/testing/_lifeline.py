@@ -1,0 +1,106 @@
+"""One worker's way to the store, which a crash cuts."""
+
+import contextlib
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from effectful.stores import Claim, Snapshot, Store
+
+from ._clock import Clock
+
+
+class Killed(BaseException):
+    """Nothing in the engine catches it, and whatever it tries on the way out meets it again."""
+
+
+@dataclass
+class Ground:
+    """What outlives a worker: the store, and what the driver has seen go into it."""
+
+    store: Store
+    clock: Clock
+    expiries: dict[str, float] = field(default_factory=dict)
+    """By id, in the order of their last writes."""
+    orphans: dict[tuple[str, str], float] = field(default_factory=dict)
+    """When each claim of a dead worker lapses."""
+    wanted: set[tuple[str, str]] = field(default_factory=set)
+    """Those that have been asked for in the present piece of work."""
+    changes: int = 0
+
+
+class Lifeline:
+    def __init__(self, ground: Ground, writing: Callable[[str, Mapping[str, Any]], Awaitable[None]]) -> None:
+        self.dead = False
+        self._ground = ground
+        self._writing = writing
+        self._claims: dict[tuple[str, str], float] = {}
+
+    @property
+    def _store(self) -> Store:
+        if self.dead:
+            raise Killed
+        return self._ground.store
+
+    def cut(self) -> None:
+        self.dead = True
+        self._ground.orphans |= self._claims
+
+    async def read(self, run: str, keys: Sequence[str]) -> Snapshot:
+        return await self._store.read(run, keys)
+
+    async def write(
+        self, run: str, version: int, records: Mapping[str, bytes | None], *, keep: float, **options: Any
+    ) -> bool:
+        ground, store = self._ground, self._store
+        await self._writing(run, records)
+        ground.clock.note(expires := ground.clock() + keep)
+        if written := await store.write(run, version, records, keep=keep, **options):
+            ground.expiries.pop(run, None)
+            ground.expiries[run] = expires
+            ground.changes += 1
+            if options.get("release") and options.get("claim"):
+                self._claims.pop(options["claim"][:2], None)
+        return written
+
+    async def claim(self, claim: Claim, version: int, seconds: float, *, expired: bool = False) -> bool:
+        """Whoever asks twice for a dead worker's claim is waiting for it, so the time passes."""
+        ground, store, name = self._ground, self._store, claim[:2]
+        if name in ground.wanted:
+            ground.clock.now = max(ground.clock.now, ground.orphans.pop(name, 0))
+        elif name in ground.orphans:
+            ground.wanted.add(name)
+        self._hold(claim, seconds)  # beforehand, since the worker may die with it before it knows
+        if not (taken := await store.claim(claim, version, seconds, expired=expired)):
+            self._claims.pop(name, None)
+        return taken
+
+    async def renew(self, claim: Claim, seconds: float) -> bool:
+        renewed = await self._store.renew(claim, seconds)
+        if renewed and seconds:
+            self._hold(claim, seconds)
+        else:
+            self._claims.pop(claim[:2], None)
+        return renewed
+
+    def _hold(self, claim: Claim, seconds: float) -> None:
+        self._claims[claim[:2]] = lapses = self._ground.clock() + seconds
+        self._ground.clock.note(lapses)
+
+    async def delete(self, run: str) -> None:
+        await self._store.delete(run)
+        self._ground.expiries.pop(run, None)
+        self._ground.changes += 1
+
+    async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
+        """In the order of their times, so that a test does the same each time it runs."""
+        async with contextlib.aclosing(self._store.scan(expired=expired)) as ids:
+            found = [each async for each in ids]
+        if len(found) > 1:
+            order = {run: (time, number) for number, (run, time) in enumerate(self._ground.expiries.items())}
+            found.sort(key=lambda run: order.get(run, (0, 0)))
+        for each in found:
+            yield each
+
+    async def aclose(self) -> None:
+        """The store is the driver's."""
