@@ -173,6 +173,8 @@ class Field(Declared):
         if not isinstance(answer, str):
             raise Invalid(Message("This field does not take a file."))
         self._limit(len(answer))
+        if "\ufffd" in answer:  # it stands for bytes that were not text in the form's character set
+            raise Invalid(Message("Some characters did not arrive. Type those shown as \ufffd again."))
         return verbatim(answer) if self.secret else clean(answer)
 
     def _limit(self, length: int) -> None:

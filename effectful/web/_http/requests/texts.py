@@ -14,6 +14,7 @@ CHARSET = "_charset_"
 
 _AS_WINDOWS = {"iso8859-1": "cp1252", "ascii": "cp1252", "iso8859-9": "cp1254", "shift_jis": "cp932", "gb2312": "gbk"}
 _CHARSETS = re.compile(r"utf-8|cp\d+|iso8859-\d+|iso2022_jp|koi8-[ru]|euc_\w+|gbk|gb18030|big5\w*|mac-\w+|tis-620")
+_UNSEEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
 _JOINERS = "\u200c\u200d"  # a part of words and of emoji
 
 
@@ -34,10 +35,9 @@ def codec_of(label: bytes) -> str:
 
 
 def plain_name(filename: str) -> str:
-    """Without directories, and without the unseen characters that can disguise a name. Any space is a space."""
+    """Without directories, and without the unseen characters that can disguise a name."""
     name = filename[-2000:].replace("\\", "/").rpartition("/")[2].replace("%22", '"')
-    spaced = (" " if unicodedata.category(each)[0] == "Z" else each for each in name)
-    name = "".join(each for each in spaced if each in _JOINERS or unicodedata.category(each) not in ("Cc", "Cf", "Cs"))
+    name = "".join(each for each in name if each in _JOINERS or unicodedata.category(each) not in _UNSEEN)
     name = unicodedata.normalize("NFC", name).strip()
     return name[-255:] if name.strip("." + _JOINERS) else "file"
 

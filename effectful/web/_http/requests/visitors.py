@@ -127,8 +127,8 @@ class Visitor:
         if not self.keeps_cookies:
             return []
         same_site, secure, settings = "Lax", self._secure, self.settings
-        # A browser sends `Sec-Fetch-Site` over plain HTTP only to its own machine, where it also takes secure cookies.
-        if (settings.post_from or settings.framed_by) and (secure or b"sec-fetch-site" in self.headers):
+        # A browser sends `Sec-Fetch-Dest` over plain HTTP only to its own machine, where it also takes secure cookies.
+        if (settings.post_from or settings.framed_by) and (secure or b"sec-fetch-dest" in self.headers):
             same_site, secure = (
                 "None; Partitioned" if self.headers.get(b"sec-fetch-dest") == b"iframe" else "None",
                 True,

@@ -27,6 +27,7 @@ from ..storage.records import (
     OUTCOME,
     STATE,
     TURN,
+    TYPED,
     WAKE,
     Kind,
     Outcome,
@@ -271,7 +272,7 @@ class Step:
         delivery = await self.caller.conclude()
         if plan.key and plan.key.startswith(OUTCOME):
             self._ledger.put(plan.key, Outcome(made.page_id, self.caller.browser))
-        size = self._ledger.size
+        size = _REMEMBERED + 1 if TYPED + made.page_id in self._ledger.records else self._ledger.size
         await self._write(made, delivery=delivery)
         if size <= _REMEMBERED and not run.status.undelivered:
             run.remember(made.page_id, made.page, made.state)

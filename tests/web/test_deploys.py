@@ -1,0 +1,243 @@
+"""After an everyday edit, a run that waits at any page ends as the new code would have it, and nothing is retyped."""
+
+import importlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from tests.support.release import ROOT, unpack_release
+from tests.support.web import Page, visit
+
+from .hosts import Host
+
+SHOP = """
+import contextlib
+from pydantic import BaseModel, SecretStr
+from starlette.applications import Starlette
+from effectful import resumable
+from effectful.web import Flows, Upload, ask, choose, commit, render
+
+class Contact(BaseModel):
+    name: str
+
+class Item(BaseModel):
+    quantity: int
+
+class Address(BaseModel):
+    street: str
+
+class Proof(BaseModel):
+    scan: Upload
+
+class Account(BaseModel):
+    login: str
+    code: SecretStr
+
+class Age(BaseModel):
+    years: int
+
+@resumable
+async def checkout(shop):
+    contact = await ask(Contact, title="Contact")
+    items = []
+    for number in (1, 2):
+        items.append((await ask(Item, title=f"Item {number}")).quantity)
+    price = 3 * sum(items)
+    home = await ask(Address, title="Home")
+    work = await ask(Address, title="Work")
+    proof = await ask(Proof, title="Proof")
+    speed = await choose("Slow", "Fast", title="Speed")
+    await choose("Pay", title="Confirm")
+    await commit()
+    await choose("Close", title="Paid")
+    order = [shop, contact.name, items, price, home.street, work.street, await proof.scan.read(), speed]
+    return render("message.html", title="Order", text=repr(order))
+
+flows = Flows("sqlite:///shop.db", "the secret of the edited shop", sweep_every=None)
+app = Starlette(routes=[flows.route("/{shop}/checkout", checkout)], lifespan=flows.lifespan)
+"""
+
+ANSWERS = {
+    "Contact": {"name": "Zoë"},
+    "Item 1": {"quantity": "4"},
+    "Item 2": {"quantity": "5"},
+    "Home": {"street": "Low Rd"},
+    "Work": {"street": "High St"},
+    "Proof": {"files": {"scan": ["scan.txt", "words"]}},
+    "Speed": {"choice": "Fast"},
+    "Confirm": {"choice": "Pay"},
+    "Paid": {"choice": "Close"},
+}
+NEW_ANSWERS = {"Age": {"years": "30"}, "Account": {"login": "zoe", "code": "hunter2"}}
+BEFORE_THE_COMMIT = list(ANSWERS)[:-1]
+
+STORE = """
+import json, sys
+from starlette.testclient import TestClient
+from tests.support.web import visit
+from edited_shop import app
+
+answers, pages = json.loads(sys.argv[1]), {}
+with TestClient(app) as client:
+    for title in answers:
+        page = visit(client, "/acme/checkout")
+        while page.title != title:
+            given = dict(answers[page.title])
+            page = page.submit(files={name: tuple(file) for name, file in given.pop("files", {}).items()}, **given)
+        pages[title] = page.url
+    print(json.dumps([pages, dict(client.cookies)]))
+"""
+
+RENAMED = ("checkout(shop)", "buy(shop)"), (", checkout)", ", buy)")
+HOME = '    home = await ask(Address, title="Home")\n'
+VERSIONED = ("@resumable", "@resumable(version=2)")
+
+
+def wrapped(source):
+    head, _, rest = source.partition("checkout(shop):\n")
+    body, _, tail = rest.partition("\n\n")
+    indented = "".join(f"    {line}\n" for line in body.splitlines())
+    return f"{head}checkout(shop):\n    async with contextlib.nullcontext():\n{indented}\n{tail}"
+
+
+EDITS = {
+    "a local is renamed": [("contact", "buyer")],
+    "a late local is renamed": [("work", "office")],
+    "the function is renamed": RENAMED,
+    "the body is wrapped": [wrapped],
+    "euros become cents": [VERSIONED, ("3 * sum", "300 * sum")],
+    "a model is renamed": [("Address", "Place")],
+    "a field becomes text": [("quantity: int", "quantity: str"), ("sum(items)", "len(''.join(items))"), VERSIONED],
+    "a question is reworded": [*RENAMED, ('title="Home"', 'title="Home", text="Where you live"')],
+    "a field is added": [*RENAMED, ("street: str", "street: str\n    floor: int = 0")],
+    "an option is added": [*RENAMED, ('"Fast", ', '"Fast", "Drone", ')],
+    "questions trade places": [VERSIONED, (HOME, ""), ("    proof = ", f"{HOME}    proof = ")],
+    "a question is added": [VERSIONED, ("    items = []", '    await ask(Age, title="Age")\n    items = []')],
+    "a question is removed": [('    proof = await ask(Proof, title="Proof")\n', ""), ("await proof.scan.read(), ", "")],
+}
+
+
+@pytest.fixture(scope="module", params=["this code", "the release"])
+def stored(request, tmp_path_factory):
+    """A folder with a run at each page, their addresses, and the browser's cookies."""
+    folder = tmp_path_factory.mktemp("shop")
+    library = str(ROOT) if request.param == "this code" else unpack_release(tmp_path_factory.mktemp("release"))
+    (folder / "edited_shop.py").write_text(SHOP)
+    command, env = [sys.executable, "-c", STORE, json.dumps(ANSWERS)], os.environ | {"PYTHONPATH": library}
+    return folder, *json.loads(subprocess.check_output(command, cwd=folder, env=env))
+
+
+@pytest.fixture
+def deployed(stored, tmp_path, monkeypatch):
+    shutil.copy(stored[0] / "shop.db", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+    @contextmanager
+    def deployed(*edits):
+        source = SHOP
+        for edit in edits:
+            assert callable(edit) or edit[0] in source
+            source = edit(source) if callable(edit) else source.replace(*edit)
+        (folder := tmp_path / str(len(os.listdir(tmp_path)))).mkdir()
+        (folder / "edited_shop.py").write_text(source)
+        monkeypatch.syspath_prepend(folder)
+        try:
+            with Host(
+                importlib.import_module("edited_shop").app, cookies=stored[2], raise_server_exceptions=True
+            ) as host:
+                yield host
+        finally:
+            del sys.modules["edited_shop"]
+
+    return deployed
+
+
+def answered(page):
+    given = dict((ANSWERS | NEW_ANSWERS)[page.title])
+    return page.submit(files={name: tuple(file) for name, file in given.pop("files", {}).items()}, **given)
+
+
+def finish(page, known=()):
+    """The order. A question that is `known` is sent on as it is shown, so it must have been filled in."""
+    shown = []
+    while page.title != "Order":
+        shown.append(page.title)
+        assert len(shown) < 20, shown
+        if page.status == 409 or (page.title in known and "choice" not in ANSWERS[page.title]):
+            page = page.submit()
+        else:
+            page = answered(page)
+    return page.text, shown
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_every_run_ends_with_the_order_that_the_new_code_makes(stored, deployed, edit):
+    with deployed(*EDITS[edit]) as client:
+        order, _ = finish(visit(client, "/acme/checkout?_anew"))
+        for number, title in enumerate(BEFORE_THE_COMMIT):
+            assert finish(visit(client, stored[1][title]), BEFORE_THE_COMMIT[:number])[0] == order, title
+
+
+def test_continue_passes_all_that_is_answered_and_the_answer_just_sent(stored, deployed):
+    with deployed(*RENAMED) as client:
+        refusal = answered(visit(client, stored[1]["Proof"]))
+        speed = refusal.submit()
+        assert (refusal.status, speed.title, refusal.submit().url) == (409, "Speed", speed.url)
+        assert speed.back().back().inputs == {"street": "High St"}
+        assert answered(visit(client, stored[1]["Confirm"])).submit().title == "Paid"
+
+
+def test_it_stops_at_a_new_question_and_at_one_that_has_changed(stored, deployed):
+    with deployed(*EDITS["a question is added"], ('title="Work"', 'title="Work", text="Mind the gap"')) as client:
+        _, shown = finish(visit(client, stored[1]["Confirm"]), BEFORE_THE_COMMIT[:-1])
+        assert shown == ["Confirm", "This page is out of date", "Age", "Work", "Paid"]
+
+
+def test_an_answer_that_was_given_long_ago_never_leads_to_a_commit_unseen(stored, deployed):
+    with deployed(VERSIONED, ('    await choose("Pay", title="Confirm")\n', "")) as client:
+        assert answered(visit(client, stored[1]["Confirm"])).submit().title == "Speed"
+
+
+def test_after_a_commit_there_is_no_carrying_on_and_a_rollback_revives_the_page(stored, deployed):
+    with deployed(*RENAMED) as client:
+        refusal = answered(visit(client, stored[1]["Paid"]))
+        assert (refusal.status, refusal.forms, client.post(stored[1]["Paid"] + "?_carry_on").status_code) == (
+            409,
+            [],
+            409,
+        )
+    with deployed() as client:
+        assert answered(visit(client, stored[1]["Paid"])).title == "Order"
+
+
+def test_a_refusal_after_a_fix_under_a_failed_step_does_not_offer_to_start_again(stored, deployed):
+    with (
+        deployed(("    await commit()\n", "    await commit()\n    1 / 0\n")) as client,
+        pytest.raises(ZeroDivisionError),
+    ):
+        answered(visit(client, stored[1]["Confirm"]))
+    with deployed(*RENAMED) as client:
+        refusal = visit(client, stored[1]["Confirm"]).submit()
+        assert (refusal.status, 'href="/acme/checkout"' in refusal.html) == (409, False)
+
+
+def test_a_json_client_is_told_where_to_carry_on(stored, deployed):
+    with deployed(*RENAMED) as client:
+        client.headers["accept"] = "application/json"
+        problem = client.post(stored[1]["Work"], json={"street": "High St"}).json()
+        assert client.post(problem["resume"], json={}).json()["title"] == "Proof"
+
+
+def test_a_password_that_is_sent_to_a_stale_page_is_asked_for_again(deployed):
+    asks = ("    items = []", '    await ask(Account, title="Account")\n    items = []')
+    with deployed(asks) as client:
+        page = answered(visit(client, "/acme/checkout?_anew"))
+    with deployed(asks, ("Account", "Login"), *RENAMED) as client:
+        refusal = Page(client, client.post(page.url, data=NEW_ANSWERS["Account"]))
+        again = refusal.submit()
+        assert (again.inputs, "hunter2" in refusal.html + again.html) == ({"login": "zoe"}, False)
