@@ -7,12 +7,13 @@ import runpy
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import pytest
 from babel.messages.pofile import read_po
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from markupsafe import Markup
 from pydantic import BaseModel, Field
 from starlette.testclient import TestClient
 
@@ -189,3 +190,22 @@ def test_a_refusal_of_the_engine_is_translated_too():
     client = TestClient(app)
     page = client.get(str(client.get("/packaged").url)[:-30])
     assert "Diese Seite gibt es nicht" in page.text and "Die Adresse ist unvollständig" in page.text
+
+
+def test_a_blank_control_follows_the_wording_of_each_page():
+    question = single(Annotated[Literal["a", "b"] | None, Field(title="<b>")], None)
+    for translate, legend, option in [
+        (str, "<b> (optional)", "A"),
+        (str.swapcase, "<B> (OPTIONAL)", "a"),
+        (lambda text: Markup("<b></b>") if text == "<b>" else text, " (optional)", "A"),
+        (lambda text: "<b></b>" if text == "<b>" else text, "<b></b> (optional)", "A"),
+    ]:
+        page = show(question, templates=Templates(translate=translate))
+        assert (page.one("legend").text, page.all("label")[0].text) == (legend, option)
+
+
+def test_a_long_text_is_read_beside_the_loop_and_comes_back_whole():
+    client, text = TestClient(app), "日本語か\u3099" * 20_000
+    page = client.post(client.get("/packaged").url, data={"choice": "1"})
+    page = client.post(page.url, data={"notiz": text, "pakete.0.gramm": "1.500"})
+    assert f"1 {'日本語が' * 20_000} [1500]" in client.post(page.url, data={"_": ""}).text

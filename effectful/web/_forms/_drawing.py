@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 from ._controls import Control, Maker
 from ._fields import Field
 from ._sheets import ADD, REMOVE, Entry, Row, Section, Sheet
 from ._speech import Message, Speech, current_speech
-
-_maker = lru_cache(maxsize=4096)(Maker)
 
 
 class Button(NamedTuple):
@@ -58,9 +55,10 @@ class Controls:
     def _control(self, entry: Entry) -> Control:
         part, language = entry.part, self._speech.language
         answers = entry.answers and part.rewritten(entry.answers, self._sheet.language, language)
-        control = _maker(part, entry.name, language, self._passwords).make(
-            answers or (), self._errors.pop(entry.name, "")
-        )
+        key = (entry.name, language.point, self._passwords)
+        if (maker := part.makers.get(key)) is None:
+            maker = part.makers[key] = Maker(part, entry.name, language, self._passwords)
+        control = maker.make(answers or (), self._errors.pop(entry.name, ""))
         if control.error and control.error == part.missing:
             control.error = _what_to_do(part, self._speech)
             control.named = "missing" in part.extra or control.error != part.missing

@@ -66,6 +66,8 @@ class Field(Declared):
             raise ValueError(f"no control can hold its type, {shown}. {_SUPPORTED}")
 
         self.kind = with_widget(kind, self.extra.get("widget", kind.widget), inner.type if choices is None else None)
+        self.makers: dict[object, Any] = {}
+        """What drawing has worked out. It goes when the field does, which for `choices` is with the page."""
         self.secret = self.kind.widget == "password"
         if self.many:
             self.required = not self.nullable and outer.limits.get("min_length", 0) > 0

@@ -82,6 +82,7 @@ class Options:
             others = {value: (label_of(item), *spellings(item)) for value, item in self.items.items()}
             self._folded = _unambiguous(others) | _unambiguous({value: (value,) for value in self.items})
         self.labels = dict(zip(self.items, labels, strict=True))
+        self._shown = [Option(*each) for each in self.labels.items()]
         self._longest = 2 * max(map(len, self._folded), default=0) + 10
 
     def read(self, text: str, language: object = None) -> object:
@@ -100,7 +101,7 @@ class Options:
     def marked(self, answers: Iterable[str]) -> list[Option]:
         """The options, with those that `answers` mean selected."""
         chosen = {self.find(answer) for answer in answers}
-        return [Option(value, label, value in chosen) for value, label in self.labels.items()]
+        return [option._replace(selected=True) if option.value in chosen else option for option in self._shown]
 
     def find(self, text: str) -> str | None:
         if text in self.items:

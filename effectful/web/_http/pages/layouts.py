@@ -118,7 +118,7 @@ class Layout:
             while unused:
                 yield unused.pop()
 
-        variables = {**page.get_all(), **page["_own"]}
+        variables = {**page.get_all(), **page["_own"], "_layout": None}
         if "title" in page:
             variables["title"] = page["title"] if "_" in self._outline.reads else page["_t"](page["title"])
         around = self._template.new_context(variables, shared=True)

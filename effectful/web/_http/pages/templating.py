@@ -5,7 +5,6 @@ The two kinds have an environment each, so that the app's syntax and settings ne
 
 import hashlib
 import os
-import re
 from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import contextmanager
@@ -19,9 +18,9 @@ from starlette.templating import Jinja2Templates
 
 from effectful import Dynamic
 
-from ..._forms import _drawing
 from ..._forms._languages import language_of
 from ..._forms._speech import Speech, current_speech, speaker
+from . import packaged
 from .layouts import PACKAGED, Layout, outline_of
 
 Source: TypeAlias = str | os.PathLike[str] | jinja2.BaseLoader | jinja2.Environment | Jinja2Templates
@@ -46,11 +45,6 @@ _ESSENCE = {
     "message.html": {"text"},
 }
 """A site's template that reads none of these has the name of one of the library's pages by chance."""
-
-_FIRST_ACTION = re.compile(
-    r'<div class="actions">(?:(?!</div>).)*?<(?:button|input)\b(?![^>]*type="(?:button|hidden)")([^>]*)>', re.S
-)
-_SENT = re.compile(r"""\s(?:name|value|formaction)=(?:"[^"]*"|'[^']*'|[^\s>]+)""")
 
 
 def stylesheet_at(start: str) -> str:
@@ -163,7 +157,7 @@ class Templates:
             outline = self._outline(name)
             if outline and outline.builds_on_packaged and not (outline.opaque and self._layout_name):
                 return self._environment.get_template(name)
-        return _PACKAGED.get_template("base.html")
+        return packaged.environment.get_template("base.html")
 
     @cached_property
     def _layout(self) -> Layout | None:
@@ -177,7 +171,7 @@ class Templates:
         if not self._layout_name and "content" not in outline.blocks:
             return None
         template = self._environment.get_template(name)
-        return Layout(template, slot or "content", outline, _PACKAGED.get_template("base.html"))
+        return Layout(template, slot or "content", outline, packaged.environment.get_template("base.html"))
 
 
 class _SiteFirst(jinja2.BaseLoader):
@@ -192,7 +186,7 @@ class _SiteFirst(jinja2.BaseLoader):
                 return self._site.load(environment, name, globals)
             except jinja2.TemplateNotFound:
                 pass
-        return _PACKAGED.get_template(name.removeprefix(PACKAGED))
+        return packaged.environment.get_template(name.removeprefix(PACKAGED))
 
 
 def _loader(source: object) -> jinja2.BaseLoader:
@@ -211,16 +205,6 @@ def _loader(source: object) -> jinja2.BaseLoader:
     return jinja2.FileSystemLoader(directory)
 
 
-def _default_button(body: str) -> Markup:
-    """Enter presses a form's first button. This unseen twin of its main one comes before Back, Add and Remove."""
-    first = _FIRST_ACTION.search(body)
-    if not first or 'id="effectful-form"' not in body:
-        return Markup()
-    sent = "".join(_SENT.findall(first[1]))
-    unseen = 'class="default" tabindex="-1" aria-hidden="true" hidden'
-    return Markup(f'<button type="submit" form="effectful-form"{sent} {unseen}></button>')
-
-
 def _url_for(name: str, /, **path_params: object) -> object:
     request: Any = _dynamic(_REQUEST)
     return request.url_for(name, **path_params)
@@ -237,20 +221,11 @@ def _variable(name: str) -> Dynamic[object]:
     return Dynamic(name, default=_UNBOUND)
 
 
-_PACKAGED = jinja2.Environment(
-    loader=jinja2.PackageLoader("effectful.web"),
-    autoescape=True,
-    auto_reload=False,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 _GLOBALS: dict[str, Any] = {
-    **_PACKAGED.globals,
+    **packaged.environment.globals,
+    **packaged.HELPERS,
     "dynamic": _dynamic,
     "url_for": _url_for,
     "_": lambda text: current_speech().say(text),
-    "_caption": _drawing.caption,
-    "_default_button": _default_button,
-    "_faults": _drawing.faults,
     "_styles": Markup(STYLESHEET.decode()),
 }

@@ -1,0 +1,70 @@
+"""The environment of the packaged templates, and the functions that only they call."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from ..._forms import _drawing
+from ..._forms._controls import Control
+from ..._forms._speech import Message, current_speech
+
+_FIRST_ACTION = re.compile(
+    r'<div class="actions">(?:(?!</div>).)*?<(?:button|input)\b(?![^>]*type="(?:button|hidden)")([^>]*)>', re.S
+)
+_SENT = re.compile(r"""\s(?:name|value|formaction)=(?:"[^"]*"|'[^']*'|[^\s>]+)""")
+_PLAIN = frozenset({str, Message})
+_MOST_BLANKS, _MOST_OPTIONS = 500, 300
+_blanks: dict[object, Markup] = {}
+
+environment = jinja2.Environment(
+    loader=jinja2.PackageLoader("effectful.web"),
+    autoescape=True,
+    auto_reload=False,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def _field(control: Control) -> Markup:
+    """A control that holds nothing of the visitor's is drawn once for each wording, whatever page it is on."""
+    say = current_speech().say
+    if control.value or control.error or control.uploads or len(control.options) > _MOST_OPTIONS:
+        return _drawn(control, say)
+    words = [control.label, control.hint, *(option.label for option in control.options)]
+    if control.optional or control.options:
+        words += ["optional", "Choose…"]
+    said = [say(word) for word in words]
+    if not _PLAIN.issuperset(map(type, said)):  # markup equals text that is drawn otherwise, and a lazy string varies
+        return _drawn(control, say)
+    key = (control.attributes, control.widget, control.optional, control.checked, *control.options, *said)
+    if (html := _blanks.get(key)) is None:
+        if len(_blanks) >= _MOST_BLANKS:
+            _blanks.clear()
+        html = _blanks[key] = _drawn(control, say)
+    return html
+
+
+def _drawn(control: Control, say: Callable[[Any], Any]) -> Markup:
+    template = environment.get_template("field.html")
+    return Markup("".join(template.root_render_func(template.new_context({"field": control, "_t": say}, shared=True))))
+
+
+def _default_button(body: str) -> Markup:
+    """Enter presses a form's first button. This unseen twin of its main one comes before Back, Add and Remove."""
+    first = _FIRST_ACTION.search(body)
+    if not first or 'id="effectful-form"' not in body:
+        return Markup()
+    sent = "".join(_SENT.findall(first[1]))
+    unseen = 'class="default" tabindex="-1" aria-hidden="true" hidden'
+    return Markup(f'<button type="submit" form="effectful-form"{sent} {unseen}></button>')
+
+
+HELPERS: dict[str, Any] = {
+    "_caption": _drawing.caption,
+    "_default_button": _default_button,
+    "_faults": _drawing.faults,
+    "_field": _field,
+}
