@@ -44,7 +44,9 @@ class Run:
 
     def page(self, page_id: str, data: bytes) -> Page:
         fields = self.unseal(PAGE + page_id, data)
-        return Page(*fields)._replace(parent=fields[3]) if len(fields) == 5 else Page(*fields)  # format 1 has no parent
+        if len(fields) == 5:  # format 1 has no parent, and read all answers without regard to a language
+            return Page(*fields)._replace(parent=fields[3], given=fields[4] and {**fields[4], "_language": [""]})
+        return Page(*fields)
 
     def log(self, level: int, event: str, error: BaseException | None = None) -> None:
         details = {"flow": self.status.route, "run": self.id, "step": self.status.place}
