@@ -16,6 +16,7 @@ from sqlalchemy import orm
 from effectful import Dynamic, SharedValueWarning, StaleContinuation, by_name, dumps, loads, resumable
 from effectful._serialization import references
 from effectful._serialization.sharing import copies, watching
+from effectful._serialization.sharing.warning import forget_warnings
 from tests.support.driving import SECRET, drive, finish, pause, resume, start
 
 
@@ -274,6 +275,18 @@ def test_a_place_warns_once_with_its_file_and_line():
     (warning,) = caught
     assert (warning.category, warning.filename) == (SharedValueWarning, __file__)
     assert warning.lineno == warning.message.line == flow.__code__.co_firstlineno + 2
+
+
+@pytest.mark.parametrize("flow", [compared, sets_a_context_variable])
+def test_a_test_sees_a_warning_that_was_given_long_before(flow):
+    k = start(flow).k
+    with warnings.catch_warnings(action="ignore"):
+        for _ in range(20):
+            dumps(k, secret=SECRET)
+    forget_warnings()
+    with pytest.raises(SharedValueWarning):
+        dumps(k, secret=SECRET)
+    forget_warnings()
 
 
 def test_the_fix_works():

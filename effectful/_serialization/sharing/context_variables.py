@@ -28,12 +28,14 @@ def check(frames: list[Frame], modules: Set[str]) -> None:
     if place in _cleared:
         return
     own = {id(value) for module in modules for _, value in globals_of(module) if type(value) is ContextVar}
+    lost: list[tuple[Point, str]] = []
     if own or "structlog" in sys.modules:
         again = {name for frame in frames for name in _set_by(frame, _after(frame), modules)}
-        for frame in frames:
-            for name in _set_by(frame, _before(frame), modules) - again:
-                warn_once(frame.point, name, _problem(name))
-    _cleared.add(place)
+        lost = [(frame.point, name) for frame in frames for name in _set_by(frame, _before(frame), modules) - again]
+    for point, name in lost:
+        warn_once(point, name, _problem(name))
+    if not lost:
+        _cleared.add(place)
 
 
 def _before(frame: Frame) -> list[ast.AST]:

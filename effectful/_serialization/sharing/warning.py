@@ -4,6 +4,7 @@ import warnings
 
 from ..._compiler.points import Point
 from ..._errors import SharedValueWarning
+from .watching import look_again
 
 _given: set[tuple[Point, str]] = set()
 
@@ -21,3 +22,4 @@ def warn_once(point: Point, variable: str, problem: str) -> None:
 def forget_warnings() -> None:
     """For whoever makes the warning an error, after it may have been given."""
     _given.clear()
+    look_again()
