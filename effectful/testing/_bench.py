@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 from ..web._flows import Flows
 from ..web._http.callers import Host
+from ..web._http.offers import Offer
 from ..web._http.pages.templating import Templates
 from ..web._http.routes.refusals import as_flow_error
 from ..web._runs.background import sweeping
@@ -71,7 +72,7 @@ class Bench:
         self._around = around or flows._engine.around
         self._limits = limits or flows._vault.limits
         self._own = {name: getattr(flows, name) for name in _PARTS}
-        self._offers = [Offered(each.flow, each.path, each.name, shared) for each in flows._settings.offers]
+        self._offers = [Offered(each, shared) for each in flows._settings.offers]
         self._open = True
         self.restart()
 
@@ -99,7 +100,8 @@ class Bench:
         if callable(flow) and not any(each.flow == flow for each in self._offers):
             name = getattr(flow, "__name__", "flow")
             taken = any(each.path == f"/{name}" for each in self._offers)
-            self._offers.append(Offered(flow, f"/{name}{f'-{len(self._offers)}' * taken}", name, self._shared))
+            path = f"/{name}-{len(self._offers)}" if taken else f"/{name}"
+            self._offers.append(Offered(Offer(flow, path, name), self._shared))
 
     # Crashes
 

@@ -58,14 +58,18 @@ class Given(Supply):
 class Offered(Offer):
     """A flow whose dependencies the test gives. `shared()` has those that need no request."""
 
-    def __init__(self, flow: Callable[..., Any], path: str, name: str, shared: Callable[[], Mapping[str, object]]):
-        super().__init__(flow, path, name)
+    def __init__(self, own: Offer, shared: Callable[[], Mapping[str, object]]) -> None:
+        super().__init__(own.flow, own.path, own.name)
+        self._own = own
         self.shared = shared
-        self.takes = inspect.signature(flow).parameters.keys()
+        self.takes = inspect.signature(own.flow).parameters.keys()
         self.attended: set[str] = set()
 
-    def unattended(self, stand_in: Callable[[], Request]) -> Supply:
+    def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
         return Given(self, None)
+
+    def prepared(self, arguments: Mapping[str, object]) -> tuple[str, dict[str, object], list[tuple[str, str]]]:
+        return self._own.prepared(arguments)
 
 
 class Visitor(Absent):

@@ -135,7 +135,8 @@ class Tab:
         bench = self._bench
         async with bench.turn():
             bench.offer(flow)
-            self._home = starting.caller_for(bench.settings, flow, arguments, None).place
+            starter, arguments = starting.caller_for(bench.settings, flow, arguments, None)
+            self._home = starter.place
             caller, run = self._caller(), Run(bench.engine.vault, new_run_id())
             self.run = run.id
             answering.prepare(run, caller, self._home.path, arguments)

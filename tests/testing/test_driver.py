@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
 import pytest
+from fastapi import Depends, FastAPI, Query
 from pydantic import BaseModel, Field, SecretStr
 from starlette.background import BackgroundTask
 from starlette.responses import PlainTextResponse, RedirectResponse
@@ -312,6 +313,25 @@ async def test_flows_that_use_the_apps_own_flows():
         with pytest.raises(LookupError, match=r"away\.html"):
             await driver.open(hops, dependencies={"log": []})
     assert app._vault.store is store
+
+
+def never():
+    raise AssertionError("the test gives this")
+
+
+@resumable
+async def added(show: int, seats: int = Query(2), log: list = Depends(never)):  # noqa: B008
+    await sleep(1)
+    log.append((show, seats))
+
+
+async def test_a_fastapi_flow_gets_its_arguments_as_validated_and_the_tests_dependencies(log):
+    flows = Flows("memory://", background=True)
+    flows.add(FastAPI(), "/shows/{show}", added)
+    async with Driver(flows, dependencies={"log": log}) as driver:
+        await driver.open(added, {"show": "7"})
+        await driver.advance(1)
+    assert log == [(7, 2)]
 
 
 @resumable
