@@ -73,6 +73,24 @@ def _locals_are_read() -> bool:
     return _twice(flow, log) == [("a", 1, None, "a", 1)] * 2 and log == ["a", "a"]
 
 
+def _generators_are_read() -> bool:
+    log: list[int] = []
+
+    @resumable
+    async def numbers() -> AsyncIterator[int]:
+        try:
+            yield 1
+            await _pause()
+        finally:
+            log.append(0)
+
+    @resumable
+    async def flow() -> Any:
+        return await anext(source := numbers()), await anext(source, 2)
+
+    return _twice(flow) == [(1, 2)] * 2 and log == [0, 0]
+
+
 class _Stack:
     def __init__(self, items: list[int]) -> None:
         self.items = items
@@ -178,4 +196,5 @@ DETAILS: dict[str, Callable[[], bool]] = {
     "the source positions of code, which tell lambdas apart": _lambdas_are_told_apart,
     "the bytecode that assigns an attribute": _assignments_are_read,
     "where a frame and contextlib keep their open `with` blocks": _blocks_are_seen,
+    "how a suspended generator is read, and what `anext` keeps": _generators_are_read,
 }

@@ -1,4 +1,4 @@
-"""`@resumable`: coroutines whose frames can be read out and rebuilt. This layer knows nothing of prompts.
+"""`@resumable`: functions whose frames can be read out and rebuilt. This layer knows nothing of prompts.
 
 The passes, in order. None of them changes the tree that it is given.
 
@@ -11,4 +11,6 @@ The passes, in order. None of them changes the tree that it is given.
 6. `codegen` compiles the result under the original's name, file and line numbers.
 
 `lowered` and `points` run the passes, `units` joins the two, and `frames` reads and copies what is suspended.
+A `yield` is a resume point like an `await`. `generators` are the objects that wait at one, `holders` finds them in a
+frame, and `passages` links the frame of an async one to the frame that awaits it.
 """

@@ -26,7 +26,7 @@ _WRAPPER = """
 class Owner:
     def outer():
         @None
-        async def inner(): pass
+        {}def inner(): pass
 """
 
 
@@ -41,7 +41,7 @@ def compile_function(
 ) -> CodeType:
     node: Any = definition.node
     start = start_of(node)
-    owner: Any = code(_WRAPPER, start)[0]
+    owner: Any = code(_WRAPPER.format("async " * isinstance(node, ast.AsyncFunctionDef)), start)[0]
     outer = owner.body[0]
     inner = outer.body[0]
     free = sorted(free)

@@ -1,18 +1,28 @@
 """The `@resumable` decorator."""
 
 import inspect
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterable, Callable, Coroutine, Iterable
+from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from types import CellType, CodeType, FunctionType
-from typing import Any, TypeVar, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 from .._errors import NotResumable
 from .frames import contents
+from .generators import GeneratorFunction
 from .source import NoSource, definition_of
 from .support import UNSET, with_closure
 from .syntax import any_depth
 from .units import Unit, by_code, unit_of
 
-F = TypeVar("F", bound=Callable[..., Coroutine[Any, Any, Any]])
+Suspending: TypeAlias = (
+    Coroutine[Any, Any, Any]
+    | Iterable[Any]
+    | AsyncIterable[Any]
+    | AbstractContextManager[Any]
+    | AbstractAsyncContextManager[Any]
+)
+F = TypeVar("F", bound=Callable[..., Suspending])
+_GENERATES = inspect.CO_GENERATOR | inspect.CO_ASYNC_GENERATOR
 
 _seen: dict[int, tuple[CodeType, Unit]] = {}  # a local function is decorated each time its `def` runs
 
@@ -24,10 +34,10 @@ def resumable(*, function: F) -> F: ...
 @overload
 def resumable(*, version: int = 1) -> Callable[[F], F]: ...
 def resumable(function: Any = UNSET, *, version: int = 1) -> Any:
-    """Let an `async def` be copied and serialized while it is suspended.
+    """Let an `async def` or a generator be copied and serialized while it is suspended.
 
     Only functions that are on the stack at a capture need it. Written above decorators that use
-    `functools.wraps`, it covers their wrappers as well as the function inside.
+    `functools.wraps`, as `@contextmanager` does, it covers their wrappers as well as the function inside.
 
     Raise `version` when an edit changes what the function's stored values mean. Frames that were stored under
     another version are stale. It is read from the source, so write it as a number: `@resumable(version=2)`.
@@ -42,13 +52,13 @@ def resumable(function: Any = UNSET, *, version: int = 1) -> Any:
         return type(function)(resumable(function.__func__, version=version))  # type: ignore[call-overload]
     if type(function) is int:
         raise TypeError(f"@resumable takes its version by name: write @resumable(version={function}).")
-    if not isinstance(function, FunctionType) or not _has_coroutine(function):
+    if not isinstance(function, FunctionType) or not _has_suspending(function):
         name = getattr(function, "__qualname__", repr(function))
-        if inspect.isasyncgenfunction(function):
-            problem = "an async generator. Write a class with a @resumable `__anext__`, or return a list"
-        else:
-            problem = "not an `async def`. Only a coroutine function can be suspended"
-        raise NotResumable(f"@resumable cannot compile {name}: it is {problem}.", function=name)
+        raise NotResumable(
+            f"@resumable cannot compile {name}: it is not an `async def` or a generator, and nothing else can be "
+            "suspended. A function made with `types.coroutine` cannot be read either.",
+            function=name,
+        )
     converted = _convert(function)
     _check_version(converted, version)
     return converted
@@ -57,8 +67,8 @@ def resumable(function: Any = UNSET, *, version: int = 1) -> Any:
 def _check_version(function: Any, given: int) -> None:
     """The version belongs to the function whose `def` the decorator stands on, and not to the wrappers around it."""
     versions = {1}
-    while _has_coroutine(function):
-        if function.__code__.co_flags & inspect.CO_COROUTINE:
+    while _has_suspending(function):
+        if _suspends(function.__code__):
             definition = (by_code.get(id(function.__code__)) or _unit(function)).definition
             versions.add(definition.version or 0)
         function = vars(function).get("__wrapped__")
@@ -72,21 +82,26 @@ def _check_version(function: Any, given: int) -> None:
         )
 
 
-def _has_coroutine(function: Any) -> bool:
+def _suspends(code: CodeType) -> bool:
+    flags = code.co_flags
+    return bool(flags & (inspect.CO_COROUTINE | _GENERATES) and not flags & inspect.CO_ITERABLE_COROUTINE)
+
+
+def _has_suspending(function: Any) -> bool:
     while isinstance(function, FunctionType):
-        if function.__code__.co_flags & inspect.CO_COROUTINE:
+        if _suspends(function.__code__):
             return True
         function = getattr(function, "__wrapped__", None)
     return False
 
 
-def _convert(function: FunctionType) -> FunctionType:
+def _convert(function: FunctionType) -> Any:
     """Compile the function and the one that it wraps. Its closure then refers to the new ones."""
     code, wrapped = function.__code__, vars(function).get("__wrapped__")
-    needs_compiling = id(code) not in by_code and code.co_flags & inspect.CO_COROUTINE
+    needs_compiling = id(code) not in by_code and _suspends(code)
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
     itself = CellType()
-    if isinstance(wrapped, FunctionType) and _has_coroutine(wrapped):
+    if isinstance(wrapped, FunctionType) and _has_suspending(wrapped):
         inner = _convert(wrapped)
         for name, cell in cells.items():
             cells[name] = (
@@ -96,10 +111,11 @@ def _convert(function: FunctionType) -> FunctionType:
         return function
     if needs_compiling:
         unit = _unit(function)
-        itself.cell_contents = twin = with_closure(function, unit.closure(cells), unit.code)
+        twin = with_closure(function, unit.closure(cells), unit.code)
     else:
-        itself.cell_contents = twin = with_closure(function, tuple(cells.values()))
-    return twin
+        twin = with_closure(function, tuple(cells.values()))
+    itself.cell_contents = GeneratorFunction(twin) if _suspends(code) and code.co_flags & _GENERATES else twin
+    return itself.cell_contents
 
 
 @any_depth

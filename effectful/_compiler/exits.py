@@ -10,7 +10,7 @@ import ast
 from typing import Any
 
 from .remainder import point_of
-from .syntax import DROPPED, NOWHERE, POINT, Block, awaits, code, expression, map_children, note, replace, start_of
+from .syntax import DROPPED, NOWHERE, POINT, Block, Def, awaits, code, expression, map_children, note, replace, start_of
 
 _RECORDING_ERRORS = """
 try:
@@ -33,7 +33,7 @@ finally:
 
 
 def finish(block: Block, numbered: bool) -> Block:
-    """`numbered` is false if the function has only one point."""
+    """`numbered` is false if a frame can be at one place only."""
     protected = 0
 
     def visit(node: Any) -> Any:
@@ -41,6 +41,7 @@ def finish(block: Block, numbered: bool) -> Block:
         if isinstance(node, ast.expr) or not awaits(node):
             return node
         if (point := point_of(node)) is not None:
+            protected += isinstance(node.value, ast.YieldFrom)
             return [*_number(point), node] if numbered else node
         node = map_children(node, visit)
         if isinstance(node, ast.Try | ast.TryStar | ast.With):
@@ -49,6 +50,17 @@ def finish(block: Block, numbered: bool) -> Block:
 
     block = map_children(ast.Module(block, []), visit).body
     return code("DROPPED = []", NOWHERE, DROPPED=DROPPED) + block if protected else block
+
+
+def as_generator(block: Block, is_async: bool) -> Block:
+    """A remainder may have no `yield` left. An async generator returns nothing, not even a None that was recorded."""
+
+    def visit(node: Any) -> Any:
+        if isinstance(node, ast.Return):
+            return replace(node, value=None)
+        return node if isinstance(node, ast.expr | Def | ast.ClassDef) else map_children(node, visit)
+
+    return [*(map(visit, block) if is_async else block), *code("if False: yield", NOWHERE)]
 
 
 def _number(point: int) -> Block:

@@ -11,7 +11,20 @@ from typing import Any, TypeVar
 
 from . import comprehensions, scopes
 from .sites import Hole, Site
-from .syntax import Block, Function, awaits, code, expression, load, map_children, note, replace
+from .syntax import (
+    DELEGATE,
+    DROPPED,
+    Block,
+    Function,
+    Suspension,
+    awaits,
+    code,
+    expression,
+    load,
+    map_children,
+    note,
+    replace,
+)
 
 E = TypeVar("E", bound=ast.expr)
 F = TypeVar("F", bound=Function)
@@ -40,16 +53,26 @@ class Expressions:
         yield inner
         self.out = outer
 
-    def hole(self, node: ast.Await) -> ast.Await:
+    def hole(self, node: Suspension) -> ast.expr:
         """The resume point for an `await`. It has to be the first thing that the next statement evaluates."""
-        operand = self.value(node.value)
-        self.holes.append(Hole(self.site, self.site.holes, node.lineno))
+        operand = node.value and self.value(node.value)
+        if operand and isinstance(node, ast.YieldFrom):
+            name = self.site.temporary(DELEGATE)
+            self.site.origins[name] = node.value
+            self.emit("IT = rt.iterate(ITEMS, OWN)", node, IT=name, ITEMS=operand, OWN=self.is_own(operand))
+            operand = expression("rt.Delegate(IT, DROPPED)", node, IT=name, DROPPED=DROPPED)
+        self.holes.append(Hole(self.site, self.site.holes, node.lineno, not isinstance(node, ast.Await)))
         self.site.holes += 1
         return replace(node, value=operand, point=len(self.holes) - 1)
 
+    def is_own(self, items: ast.expr) -> ast.Constant:
+        """Whether what is looped over is in one of the frame's own variables."""
+        in_local = isinstance(items, ast.Name) and (items.id in self.private or bool(note(items, "settled")))
+        return ast.copy_location(ast.Constant(in_local), items)
+
     def leading(self, node: ast.expr) -> ast.expr:
         """Like `value`, for the first thing that a statement evaluates: an `await` there can stay where it is."""
-        return self.hole(node) if isinstance(node, ast.Await) else self.value(node)
+        return self.hole(node) if isinstance(node, Suspension) else self.value(node)
 
     def hold(self, node: ast.expr, *later: ast.expr | None) -> ast.expr:
         """Evaluate now, and return something that still stands for the result once `later` has been evaluated."""
@@ -107,7 +130,7 @@ class Expressions:
         if not awaits(node):
             return node
         match node := _marked(node):
-            case ast.Await():
+            case ast.Await() | ast.Yield() | ast.YieldFrom():
                 hole, name = self.hole(node), self.site.temporary()
                 self.site.origins[name] = node
                 self.emit("NAME = HOLE", node, NAME=name, HOLE=hole)

@@ -5,13 +5,13 @@ from collections.abc import Set
 from typing import Any
 
 from . import scopes
-from .syntax import Function, expression, load, map_children, replace
+from .syntax import Def, Function, expression, load, map_children, replace
 
 _LISTING = frozenset({"locals", "vars", "dir"})
 _RUNNING = frozenset({"eval", "exec"})
 
 
-def make_explicit(function: ast.AsyncFunctionDef, own: Set[str], free: Set[str]) -> tuple[ast.AsyncFunctionDef, bool]:
+def make_explicit(function: Def, own: Set[str], free: Set[str]) -> tuple[Def, bool]:
     """The function with `super()` spelled out and `locals()` filtered, and whether it looks at its own locals."""
     special = (_LISTING | _RUNNING | {"super"}) - own
     first = [*function.args.posonlyargs, *function.args.args][:1]

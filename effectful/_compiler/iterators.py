@@ -6,7 +6,7 @@ import itertools
 import re
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from types import MemberDescriptorType
 from typing import Any
 
@@ -30,6 +30,15 @@ DICT_ITERATORS = {
 class Uncopyable(Exception):
     def __init__(self, iterator: object) -> None:
         self.kind = type(iterator)
+
+
+class Forking:
+    """An iterator that knows how to copy itself, given the copies so far."""
+
+    __slots__ = ()
+
+    def _fork(self, copies: dict[int, Any]) -> Any:
+        raise NotImplementedError
 
 
 def is_iterator(value: object) -> bool:
@@ -63,6 +72,8 @@ def _fork(iterator: Any, copies: dict[int, Any]) -> Any:
         return twin
     if kind in DICT_ITERATORS:
         return dict_iterator(*dict_position(iterator))
+    if issubclass(kind, Forking):
+        return iterator._fork(copies)
     if hasattr(kind, "__copy__"):
         return copy.copy(iterator)
     if kind.__module__ in ("builtins", "itertools"):
@@ -104,14 +115,27 @@ def _fork_instance(iterator: Any, copies: dict[int, Any]) -> Any:
         value = getattr(twin, name, None)
         if is_iterator(value):
             object.__setattr__(twin, name, fork(value, copies))
-        elif name in own and isinstance(value, list | deque):
-            items = copy.copy(value)
-            items.clear()
-            items.extend(_sources(value, copies))
-            object.__setattr__(twin, name, items)
         elif name in own:
-            object.__setattr__(twin, name, copy.copy(value))
+            object.__setattr__(twin, name, _fork_container(value, copies))
     return twin
+
+
+def _fork_container(container: Any, copies: dict[int, Any]) -> Any:
+    twin = copy.copy(container)
+    if isinstance(container, list | deque):
+        twin.clear()
+        twin.extend(_sources(container, copies))
+    return twin
+
+
+def fork_if_own(values: Sequence[Any], position: int, copies: dict[int, Any]) -> None:
+    """For a generator's local, which is to it what an attribute is to an iterator of the user's own class."""
+    value, alone = values[position], object()
+    if sys.getrefcount(value) == sys.getrefcount(alone) + 1:
+        if is_iterator(value):
+            fork(value, copies)
+        elif type(value) in _CONTAINERS:
+            copies[id(value)] = _fork_container(value, copies)
 
 
 def _is_own_container(holder: Any, name: str) -> bool:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .lowering import Lowering
-from .syntax import ITERATOR, NOWHERE, Block, awaits, code, note, replace
+from .syntax import ITERATOR, NOWHERE, Block, awaits, code, replace
 
 _WHILE = """
 while True:
@@ -39,8 +39,7 @@ def lower(lowering: Lowering, node: ast.While | ast.For | ast.AsyncFor) -> None:
 
 def _for(lowering: Lowering, node: ast.For | ast.AsyncFor) -> None:
     at, items = node.iter, lowering.value(node.iter)
-    in_local = isinstance(items, ast.Name) and (items.id in lowering.private or bool(note(items, "settled")))
-    own = ast.copy_location(ast.Constant(in_local), at)
+    own = lowering.is_own(items)
     with lowering.variable(ITERATOR, node.iter, node.target) as name:
         holes: dict[str, Any] = {"IT": name, "ITEMS": items, "OWN": own, "TARGET": node.target, "BODY": node.body}
         holes["ITEM"] = lowering.site.temporary()

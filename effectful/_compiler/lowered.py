@@ -18,7 +18,10 @@ from .syntax import (
     NOWHERE,
     SUPPORT,
     Block,
+    Def,
+    can_suspend,
     code,
+    is_generator,
     load,
     map_children,
     parameters,
@@ -29,7 +32,8 @@ from .syntax import (
 class Lowered:
     def __init__(self, definition: Definition, free: Sequence[str]) -> None:
         node = definition.node
-        assert isinstance(node, ast.AsyncFunctionDef)
+        assert isinstance(node, Def) and can_suspend(node), "it is neither an `async def` nor a generator"
+        self.is_async, self.is_generator = isinstance(node, ast.AsyncFunctionDef), is_generator(node)
         self.definition = definition
         self.free = set(free)
         self.globals = scopes.declared(ast.Global, *node.body)
@@ -60,7 +64,9 @@ class Lowered:
 
     def compile(self, args: ast.arguments, prologue: Block, body: Block, free: set[str]) -> CodeType:
         given = self.mangled(a.arg for a in parameters(replace(self.node, args=args)))
-        body = prologue + exits.finish(body, numbered=len(self.holes) > 1)
+        body = prologue + exits.finish(body, numbered=len(self.holes) > 1 or self.is_generator)
+        if self.is_generator:
+            body = exits.as_generator(body, self.is_async)
         local = self.locals - free - given
         try:
             return compile_function(self.definition, args, body, local=local, free=free, global_=self.globals)

@@ -4,7 +4,20 @@ import ast
 from typing import Any
 
 from .handlers import handling, passing_on
-from .syntax import HOLE, NOWHERE, Block, awaits, code, expression, load, note, outer_parts, remembered, replace
+from .syntax import (
+    HOLE,
+    NOWHERE,
+    Block,
+    Suspension,
+    awaits,
+    code,
+    expression,
+    load,
+    note,
+    outer_parts,
+    remembered,
+    replace,
+)
 
 # The rest of one iteration. `break` skips the `else`, and so the loop; anything else goes on with it.
 _ITERATION = """
@@ -32,7 +45,7 @@ if PENDING[0] == "continue":
 def point_of(statement: ast.AST) -> int | None:
     """The resume point that a lowered statement begins with."""
     value = getattr(statement, "value", None)
-    return note(value, "point") if isinstance(value, ast.Await) else None
+    return note(value, "point") if isinstance(value, Suspension) else None
 
 
 @remembered
@@ -66,6 +79,9 @@ def _inside(node: Any, point: int, in_loop: bool) -> Block:
             return [replace(node, body=remainder(node.body, point, in_loop))]
         case ast.Try() | ast.TryStar():
             return _in_try(node, point, in_loop)
+    if isinstance(node.value, ast.YieldFrom):
+        again = expression("DELEGATE.rejoined()", node.value, DELEGATE=node.value.value)
+        return [replace(node, value=replace(node.value, value=again))]
     return [replace(node, value=replace(node.value, value=load(HOLE, node.value)))]
 
 

@@ -28,8 +28,9 @@ class Site:
 
 @dataclass
 class Hole:
-    """One `await` of the lowered function: the `rank`-th of its statement."""
+    """One `await` or `yield` of the lowered function: the `rank`-th of its statement."""
 
     site: Site
     rank: int
     line: int
+    yields: bool

@@ -10,7 +10,7 @@ import ast
 from . import assignments, handlers, loops, managers
 from .lowering import Lowering
 from .sites import Site
-from .syntax import NOWHERE, Block, awaits, code, expression, note, parameters, replace, walk_here
+from .syntax import NOWHERE, Block, Def, awaits, code, expression, note, parameters, replace, walk_here
 
 
 class Statements(Lowering):
@@ -18,7 +18,7 @@ class Statements(Lowering):
         super().__init__(private)
         self._parent: Site | None = None
 
-    def function(self, function: ast.AsyncFunctionDef) -> Block:
+    def function(self, function: Def) -> Block:
         deleted: set[str | None] = set()
         for node in walk_here(*function.body):
             if isinstance(node, ast.ExceptHandler):

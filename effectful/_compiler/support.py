@@ -83,6 +83,35 @@ def go_on(iterator: Any) -> Any:
     return _Started(iterator) if type(iterator).__flags__ & _HEAP_TYPE else iterator
 
 
+class Delegate:
+    """Stands in a `yield from` for its iterator. A frame that is dropped does not close that."""
+
+    __slots__ = ("_dropped", "_iterator", "_waiting")
+
+    def __init__(self, iterator: Any, dropped: list[bool]) -> None:
+        self._iterator = iterator[0] if type(iterator) is tuple else iterator
+        self._dropped = dropped
+        self._waiting = False
+
+    def rejoined(self) -> "Delegate":
+        """For a remainder, which has to get to its `yield from` without taking an item."""
+        self._waiting = True
+        return self
+
+    def __iter__(self) -> "Delegate":
+        return self
+
+    def __next__(self) -> Any:
+        if self._waiting:
+            self._waiting = False
+            return None
+        return next(self._iterator)
+
+    def __getattr__(self, name: str) -> Any:
+        """`send`, `throw` and `close`, as far as the iterator has them."""
+        return tuple if self._dropped else getattr(self._iterator, name)
+
+
 # Context managers
 
 
@@ -126,11 +155,22 @@ Error: TypeAlias = builtins.BaseException
 
 def links(error: Error) -> tuple[Any, ...]:
     """What raising the exception again would change, for `relink` to put back."""
-    return error, error.__traceback__, error.__context__
+    later, seen = sys.exception(), {id(error)}  # Python cuts the link to it from an exception that is being handled
+    while later is not None and later.__context__ is not error and id(later) not in seen:
+        seen.add(id(later))
+        later = later.__context__
+    return (
+        error,
+        error.__traceback__,
+        error.__context__,
+        later if later is not None and later.__context__ is error else None,
+    )
 
 
 def relink(saved: tuple[Any, ...]) -> None:
-    error, traceback, context = saved
+    error, traceback, context, later = saved
+    if later is not None:
+        later.__context__ = error
     error.__traceback__, error.__context__ = traceback, context
 
 

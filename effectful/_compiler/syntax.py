@@ -20,6 +20,8 @@ P = ParamSpec("P")
 Block: TypeAlias = list[ast.stmt]
 Function: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 Comprehension: TypeAlias = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+Suspension: TypeAlias = ast.Await | ast.Yield | ast.YieldFrom
+Def: TypeAlias = ast.FunctionDef | ast.AsyncFunctionDef
 
 SUPPORT = "$rt"  # the `support` module, so that generated code needs no builtin that a user could shadow
 POINT = "$at"  # the number of the current resume point
@@ -30,6 +32,10 @@ ITERATOR = "$for"
 ACCUMULATOR = "$acc"  # the unfinished result of a comprehension
 MANAGER = "$with"
 PENDING = "$finally"  # how a `finally` block was entered
+DELEGATE = f"{ITERATOR}@"  # the iterator of a `yield from`
+THROUGH = "$through"  # how the frame is awaited, if not directly. See `passages`
+GENERATORS = "$generators"  # it has no value, and marks a frame whose variables hold a resumable generator
+STEP = "step"  # the passage into an async generator
 BOUND = "$bound."  # before the name of a local that will only be deleted: whether it has a value
 
 NOWHERE = ast.Pass(lineno=-1, col_offset=-1, end_lineno=-1, end_col_offset=-1)
@@ -37,7 +43,7 @@ NOWHERE = ast.Pass(lineno=-1, col_offset=-1, end_lineno=-1, end_col_offset=-1)
 
 _FACTS = "facts"
 _LEAVES = (ast.expr_context, ast.operator, ast.boolop, ast.unaryop, ast.cmpop)
-_SUSPENDING = (ast.Await, ast.AsyncFor, ast.AsyncWith)
+_SUSPENDING = (ast.Await, ast.Yield, ast.YieldFrom, ast.AsyncFor, ast.AsyncWith)
 _ROOM = 20_000  # frames: enough for the deepest tree that Python parses
 _settings_lock = threading.RLock()  # the recursion limit and the warning filters are the whole process's
 
@@ -190,7 +196,7 @@ def walk_here(*nodes: ast.AST) -> Iterator[ast.AST]:
 
 
 def awaits(*nodes: ast.AST | None) -> bool:
-    """Whether this frame can be suspended inside any of the nodes."""
+    """Whether this frame can be suspended inside any of the nodes. To the compiler a `yield` is an `await` too."""
     for node in nodes:  # noqa: SIM110 (`any` would recurse through C, where the stack cannot be made deeper)
         if node is not None and type(node) is not ast.Name and _awaits(node):
             return True
@@ -202,7 +208,9 @@ def _awaits(node: ast.AST) -> bool:
     return isinstance(node, _SUSPENDING) or bool(note(node, "is_async")) or awaits(*outer_parts(node))
 
 
+def is_generator(function: Def) -> bool:
+    return any(isinstance(node, ast.Yield | ast.YieldFrom) for node in walk_here(*function.body))
+
+
 def can_suspend(function: Function) -> bool:
-    return isinstance(function, ast.AsyncFunctionDef) and not any(
-        isinstance(node, ast.Yield) for node in walk_here(*function.body)
-    )
+    return isinstance(function, Def) and (isinstance(function, ast.AsyncFunctionDef) or is_generator(function))

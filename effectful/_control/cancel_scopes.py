@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator
 from types import BuiltinMethodType, FunctionType, MethodDescriptorType, MethodType
 from typing import Any
 
+from .._compiler.frames import Frame
+from .._compiler.generators import Resumable
+
 _SCOPES = {"Timeout": "timeout", "TaskGroup": "task group", "CancelScope": "cancel scope"}
 _EXITS = ("__exit__", "__aexit__")
 _UNBOUND = (FunctionType, MethodDescriptorType)
@@ -57,6 +60,10 @@ def managers_in_frame(running: object) -> Iterator[Any]:
     Each block keeps its exit method on the frame's stack: bound, or from Python 3.14 on as a function followed by
     its `self`.
     """
+    if isinstance(running, Resumable):
+        if isinstance(frame := running._state(), Frame):
+            yield from (frame.values[position] for position in frame.point.managers)
+        return
     held = gc.get_referents(running)
     yield from _bound(held)
     if sys.version_info >= (3, 14):

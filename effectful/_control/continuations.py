@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._compiler.frames import Frame
+from .._compiler.generators import thaw
 from .._compiler.support import UNSET, reraise
 from .._errors import NotResumable
 from . import marks, segments
@@ -40,11 +41,12 @@ class StackFrame:
 class Continuation:
     """The rest of a computation, up to a prompt. The control operators, `handle` and `loads` make them."""
 
-    __slots__ = ("__weakref__", "_entries", "_marks", "_shareable", "_used")
+    __slots__ = ("__weakref__", "_entries", "_frozen", "_marks", "_shareable", "_used")
 
     def __init__(self, entries: Sequence[Entry], captured: Sequence[Mark]) -> None:
         self._entries = entries
         self._marks = captured
+        self._frozen: Sequence[object] = ()  # generators on the heap that were stored with it
         self._shareable = False  # known to have nothing in it that a resume would change
         self._used: NotResumable | Live | None = None  # why it cannot be used again
 
@@ -81,7 +83,9 @@ class Continuation:
             await submit(_close, self)
 
     def __copy__(self) -> "Continuation":
-        return Continuation(segments.duplicate(self._unused()), self._marks)
+        twin = Continuation(segments.duplicate(self._unused()), self._marks)
+        twin._frozen = self._frozen
+        return twin
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Continuation is stored with effectful.dumps(), and copied with copy.copy()")
@@ -132,6 +136,9 @@ _USED = NotResumable("this continuation was used up by once() or aclose(). Use `
 def _resume(machine: Machine, k: Continuation, copy: bool, fn: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     captured = k._marks
     entries = k._entries if copy and k._shareable else k._take(copy)
+    if k._frozen:
+        thaw(k._frozen)
+        k._frozen = ()
     machine.stack.forget_finished(True)
     machine.stack.reinstate(entries, captured, machine.task)
     guarded = False

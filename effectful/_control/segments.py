@@ -1,7 +1,8 @@
 """Segments: the chain of coroutines between two requests to the machine, and what capture makes of one.
 
 A chain of `@resumable` functions becomes a list of frames, outermost first, and its coroutines are closed without
-running any of their code. A chain with anything else in it is kept alive as it is, for a single use.
+running any of their code. A chain with anything else in it is kept alive as it is, for a single use. The
+resumable generators that its frames hold are frozen meanwhile.
 """
 
 import contextvars
@@ -11,7 +12,11 @@ from collections.abc import Callable, Sequence
 from types import AsyncGeneratorType, CodeType, CoroutineType, GeneratorType
 from typing import Any, TypeAlias, TypeVar
 
-from .._compiler.frames import Frame, fork_loops, read, single_use_manager
+from .._compiler.frames import Frame, fork_loops, read_locals, single_use_manager
+from .._compiler.generators import Resumable, Step, generators_of
+from .._compiler.holders import in_use
+from .._compiler.passages import Passage, is_passage, mark_captured, passages_of, through
+from .._compiler.source import is_installed
 from .._compiler.units import by_code
 from .._errors import CaptureRefused, NotResumable
 from .cancel_scopes import scope_in_frame, scope_of
@@ -31,14 +36,16 @@ def transparent(function: F) -> F:
 class Live:
     """A suspended chain that cannot be read, because of the function `culprit`."""
 
-    __slots__ = ("coroutine", "culprit", "switches")
+    __slots__ = ("coroutine", "culprit", "frozen", "switches")
 
-    def __init__(self, coroutine: Any, switches: list[list[bool]], culprit: CodeType) -> None:
-        self.coroutine, self.switches, self.culprit = coroutine, switches, culprit
+    def __init__(self, coroutine: Any, switches: list[list[bool]], culprit: CodeType, frozen: list[Resumable]) -> None:
+        self.coroutine, self.switches, self.culprit, self.frozen = coroutine, switches, culprit, frozen
 
     def attach(self) -> Any:
         for switch in self.switches:
             switch.clear()
+        while self.frozen:
+            self.frozen.pop()._thaw()
         coroutine, self.coroutine = self.coroutine, None
         return coroutine
 
@@ -49,10 +56,16 @@ class Live:
 
     def refusal(self) -> NotResumable:
         code = self.culprit
-        if code.co_flags & inspect.CO_COROUTINE:
+        if _is_foreign(code):
+            fix = (
+                "It is part of an installed library. Unless you can decorate it, keep the capture (in a web flow, the "
+                "page) out of what it calls. For a decorator that retries, put it on a function that makes only the "
+                "call that may fail, or write a loop with `try`."
+            )
+        elif code.co_flags & (inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
             fix = "Decorate it with @resumable. If it is a decorator's wrapper, write @resumable above that decorator."
         else:
-            fix = "A generator cannot be made resumable: write a @resumable function, or a class with such methods."
+            fix = "An `__await__` cannot be made resumable: have it return that of a @resumable coroutine."
         return NotResumable(
             f"{code.co_qualname}() ({code.co_filename}, line {code.co_firstlineno}) was on the stack at the capture "
             f"and is not @resumable, so the continuation can be resumed once, but not copied, stored or resumed "
@@ -61,43 +74,70 @@ class Live:
         )
 
 
+def _is_foreign(code: CodeType) -> bool:
+    """A library's function, other than the wrappers that @resumable covers."""
+    return is_installed(code.co_filename) and "<locals>" not in code.co_qualname
+
+
 Entry: TypeAlias = Delimiter | list[Frame] | Live
 
 
 def survey(coroutine: Any) -> tuple[Any, list[Frame], list[list[bool]], CodeType | None]:
     """The arguments of `detach`, read without disturbing the chain. Raises `CaptureRefused` inside a cancel scope."""
-    link, frames, switches, culprit = coroutine, [], [], None
+    link, frames, switches, culprits = coroutine, [], [], []
+    code: CodeType | None
+    passages: Sequence[Passage] = ()  # since the last frame
     while link is not None:
         if type(link) is CoroutineType:
-            code, inner = link.cr_code, link.cr_await
-            if (unit := by_code.get(id(code))) is not None:
-                frame, switch = read(link, unit)
-                frames.append(frame)
-                if switch is not None:
-                    switches.append(switch)
-                for position in frame.point.managers:
-                    if scope := scope_of(frame.values[position]):
-                        raise _crossing(scope, f"{frame.point.function}() line {frame.point.line}")
-                link = inner
-                continue
+            code, native, inner = link.cr_code, link.cr_frame, link.cr_await
         elif type(link) is GeneratorType:
-            code, inner = link.gi_code, link.gi_yieldfrom
+            code, native, inner = link.gi_code, None, link.gi_yieldfrom
         elif type(link) is AsyncGeneratorType:
-            code, inner = link.ag_code, link.ag_await
-        else:  # an adapter, such as the result of `__await__()` or `__anext__()`
-            if type(link).__module__ != "builtins":
-                culprit = culprit or _code_of_adapter(link)
-            link = next((each for each in gc.get_referents(link) if isinstance(each, _RUNNING)), None)
-            continue
-        if id(code) not in _transparent:
-            culprit = culprit or code
+            code, native, inner = link.ag_code, link.ag_frame if passages else None, link.ag_await
+        else:
+            code = native = inner = None
+        if native is not None and (unit := by_code.get(id(code))) is not None:
+            frame, switch = read_locals(native.f_locals, unit, passages)
+            frames.append(frame)
+            passages = ()
+            if switch is not None:
+                switches.append(switch)
+            if frame.point.managers:
+                _refuse_scopes(frame)
+        elif id(code) in _transparent:
+            pass
+        elif found := passages_of(link):
+            passages, inner = (*passages, *found[0]), found[1]
+        elif code is not None:
+            culprits.append(code)
             if scope := scope_in_frame(link):
                 raise _crossing(scope, f"{code.co_qualname}()")
+        else:  # an adapter, such as the result of `__await__()` or `__anext__()`
+            if type(link).__module__ != "builtins":
+                culprits.append(_code_of_adapter(link))
+            inner = next((each for each in gc.get_referents(link) if type(each) in _RUNNING), None)
         link = inner
-    return coroutine, frames, switches, culprit
+    if passages:  # `anext` has a default, and there is no frame to keep it
+        culprits.append(survey.__code__.replace(co_qualname="anext"))
+    if in_use:
+        for _, state in generators_of(frames):
+            if isinstance(state, Frame):
+                _refuse_scopes(state)
+    return coroutine, frames, switches, min(culprits, key=_blame) if culprits else None
 
 
-_RUNNING = (CoroutineType, GeneratorType, AsyncGeneratorType)
+_RUNNING = (CoroutineType, GeneratorType, AsyncGeneratorType, Step)
+
+
+def _blame(code: CodeType) -> tuple[bool, bool]:
+    """What cannot be mended comes first, and last what is there only because a generator is plain."""
+    return is_passage(code), not _is_foreign(code)
+
+
+def _refuse_scopes(frame: Frame) -> None:
+    for position in frame.point.managers:
+        if scope := scope_of(frame.values[position]):
+            raise _crossing(scope, f"{frame.point.function}() line {frame.point.line}")
 
 
 def _code_of_adapter(adapter: Any) -> CodeType:
@@ -115,15 +155,25 @@ def _crossing(scope: str, where: str) -> CaptureRefused:
 def detach(coroutine: Any, frames: list[Frame], switches: list[list[bool]], culprit: CodeType | None) -> Entry:
     for switch in switches:
         switch.append(True)
+    generators = generators_of(frames) if in_use else None
+    frozen = [each for each, _ in generators if each._freeze()] if generators else []
     if culprit:
-        return Live(coroutine, switches, culprit)
+        return Live(coroutine, switches, culprit, frozen)
     coroutine.close()
+    for point, values, _ in frames if generators else ():
+        if point.through is not None:
+            mark_captured(values[point.through])
     return frames
 
 
 def rebuild(frames: list[Frame], hole: Any) -> Any:
+    if in_use:
+        for generator, _ in generators_of(frames):
+            generator._thaw()
     for point, values, cells in reversed(frames):
         hole = point.resume(hole, values, cells)
+        if point.through is not None:
+            hole = through(values[point.through], hole)
     return hole
 
 
@@ -133,7 +183,10 @@ def finished(link: Any, frames_too: bool) -> bool:
         code = id(link.cr_code)
         if code not in _transparent:
             unit = by_code.get(code) if frames_too else None
-            if unit is None or not unit.tail_points or read(link, unit)[0].point.index not in unit.tail_points:
+            if unit is None or not unit.tail_points:
+                return False
+            point = read_locals(link.cr_frame.f_locals, unit)[0].point  # type: ignore[union-attr]
+            if point.index not in unit.tail_points or point.holds_generators:
                 return False
         link = link.cr_await
     return type(link) is GeneratorType and id(link.gi_code) in _transparent
@@ -147,7 +200,7 @@ def check_reusable(entries: Sequence[Entry]) -> bool:
             for frame in entry:
                 if frame.point.managers and (refusal := single_use_manager(frame)):
                     raise refusal
-                if frame.point.forked:
+                if frame.point.is_forked:
                     loops = True
         elif type(entry) is Live:
             raise entry.refusal()

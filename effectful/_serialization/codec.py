@@ -5,6 +5,7 @@ import io
 import pickle
 from typing import Any
 
+from .._compiler.holders import in_use
 from .._compiler.points import Point
 from .._control.continuations import Continuation
 from .._errors import EffectError, SharedValueWarning, StaleContinuation
@@ -13,7 +14,7 @@ from .edits.places import Place
 from .edits.skipping import Skipped, skipped_before
 from .envelope import Secret, seal, unseal
 from .lending import in_force, lending, lent
-from .values import frames
+from .values import frames, generators
 from .writer import ContainerWriter, Writer, lending_writer, writer_class
 
 # The byte after the pickle. A continuation is the usual case, and is spared the cost of naming its class.
@@ -54,6 +55,9 @@ def _pickle(value: object, writer: Writer) -> bytes:
         writer.reset()
         writer.skip |= more
         return _pickle(value, writer)
+    finally:
+        if in_use:
+            generators.hand_over(value)
     if writer.due:
         writer.check_copies()
     writer.chunks.append(_CONTINUATION if type(value) is Continuation else _VALUE)
@@ -89,6 +93,7 @@ def loads(data: bytes, *, secret: Secret, context: str = "") -> Any:
     `StaleContinuation` if the code has changed too much.
     """
     plain = unseal(data, secret, context)
+    k = None
     try:
         value = _unpickle(plain)
         if plain[-1:] == _VALUE:
@@ -99,6 +104,9 @@ def loads(data: bytes, *, secret: Secret, context: str = "") -> Any:
         raise
     except Exception as error:
         raise StaleContinuation(f"a stored value cannot be rebuilt: {type(error).__name__}: {error}") from error
+    finally:
+        if in_use:
+            generators.hand_over(k)
     return k
 
 

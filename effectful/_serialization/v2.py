@@ -3,8 +3,9 @@
 from .lending import lent
 from .operands import part
 from .sharing.constants import constant
+from .values.generators import generator, generator_function, manager, wind
 
-__all__ = ["constant", "lent", "part"]
+__all__ = ["constant", "generator", "generator_function", "lent", "manager", "part", "wind"]
 
 for _name in __all__:
     globals()[_name].__module__ = __name__

@@ -1,5 +1,6 @@
 """The pickler, and which reducer it uses for each type."""
 
+import contextlib
 import enum
 import functools
 import logging
@@ -17,6 +18,7 @@ from types import (
 from typing import Any, ParamSpec, TypeAlias, TypeVar, TypeVarTuple
 
 from .._compiler.frames import Frame, contents
+from .._compiler.generators import AsyncGenerator, Generator, GeneratorFunction, Step
 from .._compiler.support import UNSET
 from .._control.continuations import Continuation
 from .._control.dynamic import Dynamic, Scope
@@ -31,7 +33,7 @@ from .sharing.constants import constants
 from .sharing.following import follow, follow_closure
 from .sharing.holdings import is_frozen
 from .sharing.watching import look_again, watch
-from .values import exceptions, frames, functions, instances, iterators
+from .values import exceptions, frames, functions, generators, instances, iterators
 from .values.pickler import Pickler, frames_of
 
 Reducer: TypeAlias = Callable[["Writer", Any], Any]
@@ -166,6 +168,11 @@ def _alone(reduce: Callable[[Any], Any]) -> Reducer:
 _EXACT: dict[type, Reducer] = {
     Reduction: _alone(tuple),
     FunctionType: functions.reduce_function,
+    GeneratorFunction: _alone(generators.reduce_generator_function),
+    **dict.fromkeys((Generator, AsyncGenerator), generators.reduce_generator),
+    Step: _alone(iterators.refuse_running),
+    contextlib._GeneratorContextManager: _alone(generators.reduce_manager),
+    contextlib._AsyncGeneratorContextManager: _alone(generators.reduce_manager),
     CellType: functions.reduce_cell,
     **dict.fromkeys((MethodType, BuiltinMethodType, MethodWrapperType), _alone(functions.reduce_method)),
     **dict.fromkeys((TypeVar, ParamSpec, TypeVarTuple), _alone(references.reduce_type_variable)),

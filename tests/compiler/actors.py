@@ -187,3 +187,12 @@ async def P(value):
     await pause()
     risky("resumed", value)
     return value
+
+
+def unless_closing(value):
+    """An async generator that yields during `aclose` can be neither used nor ended afterwards, so it must not."""
+    if any(event.startswith("tuple('closing')") for event in LOG):
+        raise A(0)
+    if any(event.startswith("tuple('leaving')") for event in LOG):  # its context manager is about to close it
+        log("closing")
+    return value

@@ -10,6 +10,7 @@ class Expressions:
         self.pick = random.choice
         self.readable = list(VARIABLES)
         self.may_await = self.may_assign = True
+        self.may_yield = False
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -55,7 +56,9 @@ class Expressions:
         return self.waited(self.fill(self.pick(_FORMS), depth - 1))
 
     def inner_value(self, *names):
-        return self.within(lambda: self.value(1), readable=[*self.readable, *names], may_await=False, may_assign=False)
+        return self.within(
+            lambda: self.value(1), readable=[*self.readable, *names], may_await=False, may_assign=False, may_yield=False
+        )
 
     def string(self, depth):
         parts = ["{ §}", "x{ §!r}", "{ §:{ §}}", "{ §!r:.1{ §!r:.0}}", "{ §:>{ §}y{ §}}"]
@@ -82,7 +85,9 @@ class Expressions:
 
         may_assign = self.may_assign and name != "a"
         may_await = self.may_await and not lazy
-        return self.within(inside, readable=[*self.readable, name, name], may_await=may_await, may_assign=may_assign)
+        return self.within(
+            inside, readable=[*self.readable, name, name], may_await=may_await, may_assign=may_assign, may_yield=False
+        )
 
     def loop_word(self):
         return "async for" if self.may_await and self.chance(0.2) else "for"

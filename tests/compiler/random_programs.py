@@ -31,14 +31,23 @@ class Program(Expressions):
         self.bare = random.random() < 0.5  # nothing but blocks and jumps, whose combinations are the hard part
         self.size *= not self.bare
         self.in_loop = self.in_handler = False
-        self.may_return = True
+        self.may_return = self.may_return_value = True
         self.favourites = random.sample(_BLOCKS if self.bare else _COMPOUND, 3)
+        self.source = self.assemble()
+
+    def assemble(self):
+        return HEADER + "@resumable\nasync def main(a, b):\n" + _indent(self.body())
+
+    def body(self):
         prologue = "global g\nc, d, g = F(3), F(4), F(5)\n" if self.closures else "c = F(3)\nd = F(4)\n"
         if self.closures:
             self.readable.append("g")
             prologue += "h = lambda: F(0)\n"
-        body = prologue + self.block(random.choice([2, 3, 3, 4]) - self.size // 2) + self.line("return F(§, a, c)")
-        self.source = HEADER + "@resumable\nasync def main(a, b):\n" + _indent(body)
+        body = prologue + self.block(self.pick([2, 3, 3, 4]) - self.size // 2)
+        return body + self.line("return F(§, a, c)" if self.may_return_value else "log(§, a, c)")
+
+    def pause(self):
+        return "await P(0)" if self.may_await else "pass"
 
     def is_valid(self):
         """Python has a few rules that the generator does not know, such as where `:=` may stand."""
@@ -69,7 +78,8 @@ class Program(Expressions):
 
     def jump(self):
         forms = ["raise error(§)", "raise error(§) from error(§)", "raise error() from None", "assert ¶, §"]
-        forms += ["return §", "return §", "return"] * self.may_return + ["break", "continue"] * 2 * self.in_loop
+        forms += (["return §"] * 2 * self.may_return_value + ["return"]) * self.may_return
+        forms += ["break", "continue"] * 2 * self.in_loop
         forms += ["raise"] * 2 * self.in_handler + ["raise e"] * (self.in_handler and self.closures)
         jump = self.line(self.pick(forms))
         return jump if self.chance(0.4) else self.line("if ¶:") + _indent(jump)
@@ -77,7 +87,7 @@ class Program(Expressions):
     def simple(self):
         name, depth = self.pick(VARIABLES), self.size + 1
         if self.bare:
-            return self.line(self.pick(["log(§)", f"{name} = §", "await P(0)" if self.may_await else "pass"]))
+            return self.line(self.pick(["log(§)", f"{name} = §", self.pause()]))
         if self.chance(0.25):
             return " = ".join(self.target(depth) for _ in range(self.pick([1, 1, 2]))) + self.line(" = §")
         forms = ["§", "log(§)", f"{name} = §", f"{name} += §", f"{name} += §", "§.x += §", "§[§] += §", "§[§:§] += §"]
@@ -133,7 +143,7 @@ class Program(Expressions):
     def definition(self, depth):
         if not self.closures:
             return self.line("@decorate(§)\nclass K(Base, *[] if ¶ else (), k=§, **F(§)):\n    x = F(1)\nlog(K.x)")
-        inside = {"in_loop": False, "in_handler": False, "may_return": True}
+        inside = {"in_loop": False, "in_handler": False, "may_return": True, "may_yield": False}
         prologue = (
             f"    nonlocal {', '.join(self.random.sample(VARIABLES, 4)[: self.pick([2, 4, 4])])}, h\n    global g\n"
         )

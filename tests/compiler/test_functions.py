@@ -3,6 +3,7 @@
 import functools
 import inspect
 import sys
+import types
 
 import pytest
 
@@ -276,14 +277,16 @@ def test_without_source_the_error_says_what_to_do():
     assert raised.value.function == "flow"
 
 
-async def generates():
+@types.coroutine
+def generates():
     yield
 
 
 @pytest.mark.parametrize(
-    ("thing", "cause"), [(passing_on, "not an `async def`"), (Child, "not an `async def`"), (generates, "generator")]
+    ("thing", "cause"),
+    [(passing_on, "not an `async def`"), (Child, "not an `async def`"), (generates, "types.coroutine")],
 )
-def test_only_coroutine_functions_are_accepted(thing, cause):
+def test_only_coroutine_and_generator_functions_are_accepted(thing, cause):
     with pytest.raises(NotResumable, match=f"{thing.__name__}: .*{cause}"):
         resumable(thing)
 

@@ -7,11 +7,13 @@ import pytest
 from hypothesis import HealthCheck, Phase, assume, given, note, settings
 from hypothesis import strategies as st
 
+from tests.compiler.random_generators import GeneratorProgram
 from tests.compiler.random_programs import HEADER, Program, differences
 
 pytestmark = pytest.mark.filterwarnings("ignore:'.*' in a 'finally' block:SyntaxWarning")
 
 
+@pytest.mark.parametrize(("kind", "longest"), [(Program, 1200), (GeneratorProgram, 2200)])
 @settings(
     max_examples=int(os.environ.get("EFFECTFUL_PROGRAMS", 60)),
     derandomize=True,
@@ -21,9 +23,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:'.*' in a 'finally' block:Syntax
     suppress_health_check=list(HealthCheck),
 )
 @given(st.integers(0, 2**32))
-def test_every_way_of_running_a_program_does_what_python_does(tmp_path, seed):
-    program = Program(seed)
-    assume(len(program.source) < 1200 and program.is_valid())
+def test_every_way_of_running_a_program_does_what_python_does(tmp_path, kind, longest, seed):
+    program = kind(seed)
+    assume(len(program.source) < longest and program.is_valid())
     note(program.source)
     assert differences(program.source, tmp_path, rehearse=not program.closures) == {}
 
@@ -88,6 +90,20 @@ CASES = {
         pass
     except* Exception:
         await P(0)
+    """,
+    "handling_an_exception_again_leaves_it_the_context_of_a_later_one": """
+    @resumable
+    async def inner(first):
+        try:
+            raise first
+        except A:
+            second.__context__ = first
+            await P(0)
+    try:
+        raise (second := B(code=2))
+    except B:
+        await inner(A(1))
+        log(second)
     """,
     "a_bare_annotation_evaluates_its_target": """
     await P(0)

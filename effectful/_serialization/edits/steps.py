@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..._compiler.identity import compared_strings, digest, is_inert, text
 from ..._compiler.lowered import Lowered
-from ..._compiler.syntax import any_depth, awaits, map_children, replace, walk_here
+from ..._compiler.syntax import Def, Suspension, any_depth, awaits, map_children, replace, walk_here
 from .fingerprints import Item, Outline, long, short, words_in
 
 _BLOCKS = ("body", "orelse", "finalbody")
@@ -56,7 +56,7 @@ def texts_with_fewer_options(unit: Lowered, index: int) -> set[int]:
     def swapped(node: ast.AST, old: ast.AST, new: ast.AST) -> ast.AST:
         return new if node is old else map_children(node, lambda child: swapped(child, old, new))
 
-    calls = [node.value for node in walk_here(header) if isinstance(node, ast.Await) and not awaits(node.value)]
+    calls = [node.value for node in walk_here(header) if isinstance(node, Suspension) and not awaits(node.value)]
     lists = [each for call in calls if isinstance(call, ast.Call) for each in (call, *call.args[:1])]
     lists = [each.value if isinstance(each, ast.Starred) else each for each in lists]
     headers = (swapped(header, node, fewer) for node in lists for fewer in _without_options(node, unit))
@@ -86,7 +86,7 @@ def _statements(node: ast.AST, around: _Around) -> Iterator[tuple[ast.AST, _Arou
     """The headers of the statements inside a node that run in this frame, in source order."""
     for name in ("body", *_CLAUSES, "orelse", "finalbody"):
         children, inner = [child for child in getattr(node, name, ()) if not is_inert(child)], around
-        if children and not isinstance(node, ast.AsyncFunctionDef):
+        if children and not isinstance(node, Def):
             kind, header = type(node).__name__, text(header_of(node))
             inner = _Around(short((around.blocks, kind, name)), short((around.headers, header, name)))
         for child in children:

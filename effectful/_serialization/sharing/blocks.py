@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ..._compiler.frames import Frame
+from ..._compiler.generators import Resumable
 from ..._compiler.points import Point
 from ..._compiler.syntax import walk_here
 from ..._control.continuations import Continuation
@@ -13,8 +14,8 @@ from ..._control.segments import Live, survey
 from ..._errors import EffectError, NotResumable, NotSerializable
 from ..origins import blocks_around, end, place_of, start
 from ..reduction import name_of
+from ..values.pickler import generator_frames
 from .making import is_made
-from .owners import is_library_file
 from .traces import named
 
 
@@ -67,6 +68,8 @@ def _of_class(kind: type) -> _Kind | None:
 def _generator_of(manager: Any) -> Any:
     """The frame of the plain generator behind a `@contextmanager`."""
     generator = vars(manager).get("gen") if type(manager).__dictoffset__ else None
+    if isinstance(generator, Resumable):  # its own frame is checked
+        return None
     return getattr(generator, "gi_frame", None) or getattr(generator, "ag_frame", None)
 
 
@@ -134,24 +137,21 @@ def _let_go(k: Continuation, error: Exception) -> None:
 
 
 def _frames(k: Continuation) -> list[Frame]:
-    """With those in a chain that has a plain coroutine too. Dropping it does not leave their blocks."""
+    """With those of its generators, and of a chain with a plain coroutine. Dropping it does not leave their blocks."""
     chains = (survey(entry.coroutine)[1] if type(entry) is Live else entry for entry in k._entries)
-    return [frame for chain in chains if type(chain) is list for frame in chain]
+    frames = [frame for chain in chains if type(chain) is list for frame in chain]
+    return frames + generator_frames(frames)
 
 
 def check_plain(k: Continuation, live: Live) -> None:
-    """`@resumable` is no advice for a function in a library."""
+    """What it holds comes first, and tenacity gets advice of its own."""
     for frame in _frames(k):
         check(k, frame)
     code = live.culprit
-    if "tenacity" in code.co_filename.replace("\\", "/").split("/"):
-        advice = _RETRY
-    elif is_library_file(code.co_filename) and "<locals>" not in code.co_qualname:
-        advice = "If it is a library's, keep the page out of that call. If it is yours, decorate it with @resumable."
-    else:
+    if "tenacity" not in code.co_filename.replace("\\", "/").split("/"):
         return
     raise NotResumable(
         f"{code.co_qualname}() ({code.co_filename}, line {code.co_firstlineno}) was on the stack at the capture and "
-        f"is not @resumable, so the continuation cannot be stored. {advice}",
+        f"is not @resumable, so the continuation cannot be stored. {_RETRY}",
         function=code.co_qualname,
     )

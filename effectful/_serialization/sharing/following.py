@@ -12,6 +12,7 @@ from typing import Any
 
 from ..._compiler import scopes
 from ..._compiler.frames import Frame, contents
+from ..._compiler.holders import generators_in
 from ..._compiler.lowered import Lowered
 from ..._compiler.source import Definition
 from ..._compiler.syntax import MANAGER, parameters
@@ -107,7 +108,7 @@ class _Follower:
         frame, replaced = self._frame, {}
         for name, value in zip(frame.point.names, frame.values, strict=True):
             trace = scope.variable(name)
-            if name.startswith(MANAGER) and not isinstance(value, Block):
+            if (name.startswith(MANAGER) and not isinstance(value, Block)) or any(generators_in([value])):
                 self.lose(None if isinstance(trace, str) else trace, value)
             passed = name in arguments or name.startswith("$")
             if (new := self._replace(trace, value, passed)) is not value:

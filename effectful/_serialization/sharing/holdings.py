@@ -18,6 +18,7 @@ from types import (
 from typing import Any
 
 from ..._compiler.frames import contents
+from ..._compiler.generators import Resumable, held_by
 from ..._control.blocks import Block
 from ..._control.continuations import Continuation
 from ..._control.dynamic import Dynamic
@@ -64,6 +65,8 @@ def parts_of(value: Any) -> Iterable[tuple[Any, Any]]:
     if kind is FunctionType:
         held = *map(contents, value.__closure__ or ()), *(value.__defaults__ or ())
         return [*enumerate(held), *(value.__kwdefaults__ or {}).items()]
+    if issubclass(kind, Resumable):
+        return list(enumerate(held_by(value._state())))
     if is_instance(value):
         return list(values_of(value).items())
     return [*items_of(value), *((None, key) for key in dict.keys(value))] if issubclass(kind, dict) else items_of(value)

@@ -6,9 +6,11 @@ point with values of the same types, and then ever more rarely.
 
 from typing import Any
 
+from ..._compiler.holders import in_use
 from ..._compiler.points import Point
 from ..._control.continuations import Continuation
 from ..._control.segments import Live
+from ..values.pickler import frames_of, generator_frames
 from . import blocks
 
 _ALWAYS = 8
@@ -40,4 +42,7 @@ def watch(k: Continuation) -> bool:
                     blocks.check(k, frame)
         elif type(entry) is Live:
             blocks.check_plain(k, entry)
+    if in_use:  # now, so that it is this continuation that lets go
+        for frame in generator_frames(frames_of(k)):
+            blocks.check(k, frame)
     return due

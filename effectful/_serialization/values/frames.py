@@ -5,16 +5,16 @@ is `(heading, *values)`, and then a dict of cells if it shares any. The heading 
 the values. It is the same for every frame at a point, so each side works it out once.
 """
 
-import ast
 from contextvars import ContextVar
 from types import CellType
 from typing import Any, NamedTuple
 
 from ..._compiler.frames import Frame
+from ..._compiler.holders import generators_in
 from ..._compiler.points import Point
 from ..._compiler.source import Source
 from ..._compiler.support import UNSET
-from ..._compiler.syntax import MANAGER
+from ..._compiler.syntax import GENERATORS, MANAGER, STEP, THROUGH, can_suspend
 from ..._compiler.units import unit_of
 from ..._control.blocks import Block
 from ..._control.continuations import Continuation
@@ -138,8 +138,8 @@ def _arrive(heading: bytes) -> _Arrival:
     place = Place.unpack(heading)
     line, definition = place.line, definition_at(place.address, place.line)
     try:
-        if not isinstance(definition.node, ast.AsyncFunctionDef):
-            raise NoMatch("is in a function that is no longer an `async def`")
+        if not can_suspend(definition.node):
+            raise NoMatch("is in a function that is no longer an `async def` or a generator")
         unit = unit_of(definition)
         point, names = locate(place, unit)
     except NoMatch as doubt:
@@ -154,6 +154,8 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = No
     if loan is not None:
         stored |= newly_lent(loan, point, stored)
     stored |= point.derived(stored)
+    if unread := stored.keys() - point.names:
+        point = point.keeping(name for name in unread if _is_kept(point, name, stored[name]))
     if reason := _misfit(point, stored):
         raise StaleContinuation(reason, function=point.function, line=arrival.line)
     cells = tuple(shells[name] if name in shells else CellType() for name in point.unit.cells)
@@ -163,8 +165,14 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = No
     return Frame(point, [stored[name] for name in point.names], cells)
 
 
+def _is_kept(point: Point, name: str, value: Any) -> bool:
+    return name in (THROUGH, GENERATORS) or (point.can_keep(name) and any(generators_in([value])))
+
+
 def _misfit(point: Point, stored: dict[str, Any]) -> str | None:
     """Why the new code cannot go on from what was stored."""
+    if not point.yields and point.unit.is_generator != any(kind == STEP for kind, *_ in stored.get(THROUGH, ())):
+        return f"the function {'has become a' if point.unit.is_generator else 'is no longer a'} generator"
     for name in (*point.names, *sorted(point.live_cells)):
         if name not in stored:
             what = f"the state of `{point.describe(name)}`" if name.startswith("$") else f"the local `{name}`"
@@ -174,6 +182,8 @@ def _misfit(point: Point, stored: dict[str, Any]) -> str | None:
             continue
         if name.startswith(MANAGER):
             return "the step is no longer inside a `with` block that it had entered"
+        if name not in point.live_cells and any(each._is_waiting() for each in generators_in([value])):
+            return "the new code has no place for a generator that was waiting, so it would never be closed"
         if name.startswith(_PENDING) and value[0] != "end":
             return "the step is no longer inside a `finally` block that had more to do afterwards"
         # Blocks that look alike are numbered from the outside, so the inner one may have got the outer one's name.

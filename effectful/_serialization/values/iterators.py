@@ -22,11 +22,14 @@ def reducer_for(kind: type) -> Callable[[Any], Reduced] | None:
     if kind is MappingProxyType or issubclass(kind, tuple(_VIEWS)):
         name = next((name for base, name in _VIEWS.items() if issubclass(kind, base)), None)
         return lambda original: (view, (gc.get_referents(original)[0], name))
-    return _running if kind.__name__ in ("generator", "coroutine", "async_generator") else None
+    return refuse_running if kind.__name__ in ("generator", "coroutine", "async_generator") else None
 
 
-def _running(_: object) -> Reduced:
-    raise Refused("A running generator or coroutine cannot be copied. Collect its results in a list first.")
+def refuse_running(_: object) -> Reduced:
+    raise Refused(
+        "A running generator or coroutine cannot be copied. Collect its results in a list first, or if a generator "
+        "function made it, decorate that with @resumable, above any @contextmanager."
+    )
 
 
 def call(make: Callable[..., Any], args: tuple[Any, ...], state: Any = None) -> Any:

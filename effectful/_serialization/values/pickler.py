@@ -5,6 +5,7 @@ from types import CellType, SimpleNamespace
 from typing import Any
 
 from ..._compiler.frames import Frame, contents
+from ..._compiler.generators import generators_of
 from ..._control.continuations import Continuation
 from ..reduction import Reduction
 
@@ -52,6 +53,11 @@ class Pickler(pickle.Pickler):
 
 def frames_of(k: Continuation) -> list[Frame]:
     return [frame for entry in k._entries if type(entry) is list for frame in entry]
+
+
+def generator_frames(frames: list[Frame]) -> list[Frame]:
+    """Those of the generators that the frames hold, and that wait at a `yield`."""
+    return [state for _, state in generators_of(frames) if isinstance(state, Frame)]
 
 
 def cell() -> CellType:
