@@ -25,7 +25,8 @@ from ._http.pages.templating import Source, Templates
 from ._http.requests.addresses import Address, Use
 from ._http.routes.callbacks import CallbackRoute
 from ._http.routes.refusals import as_flow_error
-from ._http.routes.starlette import FlowRoute
+from ._http.routes.skipping import refuse_depends, warn_of_skipped
+from ._http.routes.starlette import FlowRoute, is_dropped_on_include
 from ._http.settings import Identify, Settings, checked_base_url, checked_origins, signed_in_user, user_id
 from ._runs.background import operating
 from ._runs.background.sweeping import sweep
@@ -133,6 +134,7 @@ class Flows:
         `methods` may add POST, or be empty for a flow that only `flows.start` starts.
         """
         offer = Offer(flow, path, *starting.checked(flow, path, name, methods, "route"))
+        refuse_depends(flow, offer.name)
         route = FlowRoute(self._settings, self._worker, offer, middleware)
         try:
             if offer.methods:
@@ -144,6 +146,10 @@ class Flows:
             ) from None
         self._settings.offers.append(offer)
         self._settings.routes.append(route)
+        if is_dropped_on_include():
+            from ._http.fastapi.includable import Includable
+
+            return Includable.of(route)
         return route
 
     def add(
@@ -259,6 +265,7 @@ class Flows:
         """Sees to timers, events and sweeping before the first request. At shutdown it lets steps finish."""
         if app is not None:
             self._settings.app = app
+            warn_of_skipped(app)
         self._worker.start()
         try:
             yield

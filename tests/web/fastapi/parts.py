@@ -4,7 +4,11 @@ import itertools
 from typing import Annotated
 
 from fastapi import Depends, Header, HTTPException, Request
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
+
+from effectful import resumable
+from effectful.web import ask
 
 seen = []
 _numbers = itertools.count()
@@ -49,3 +53,8 @@ def is_admin(x_role: Annotated[str, Header()] = ""):
 
 Db = Annotated[Session, Depends(session)]
 Member = Annotated[str, Depends(member)]
+
+
+@resumable
+async def greet():
+    return PlainTextResponse(f"Hello {(await ask(Name)).name}")

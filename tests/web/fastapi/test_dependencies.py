@@ -12,12 +12,7 @@ from effectful import Dynamic, resumable
 from effectful.web import Invalid, Upload, ask, commit, output
 from tests.support.web import Page, visit
 
-from .parts import Db, Member, Name, is_admin, member, seen, session
-
-
-@resumable
-async def greet():
-    return PlainTextResponse(f"Hello {(await ask(Name)).name}")
+from .parts import Db, Member, Name, greet, is_admin, member, seen, session
 
 
 @pytest.mark.parametrize("where", ["app", "router", "include", "outer", "route"])
@@ -45,9 +40,7 @@ def test_a_guard_runs_on_every_request(flows, browse, where):
 
 @resumable
 async def order(item: int, qty: int, tags: Annotated[list[str], Query()] = [], admin: bool = Depends(is_admin)):  # noqa: B006
-    before = admin
     await ask(Name)
-    seen.append(f"{before}")
     return PlainTextResponse(f"{item + 1} {qty * 3} {tags} {admin}")
 
 

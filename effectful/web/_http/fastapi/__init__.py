@@ -1,4 +1,4 @@
-"""`flows.add`: a flow as FastAPI routes. Only this folder imports FastAPI, and only `add` imports this folder.
+"""`flows.add`: a flow as FastAPI routes. Only this folder imports FastAPI, and it is imported only when needed.
 
 FastAPI ends a dependency after the response is sent, and once. A flow needs them ended before its step is stored,
 again after each commit, and without a request. So FastAPI works out what a route depends on, and `supplies` solves it.

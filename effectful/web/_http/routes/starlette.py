@@ -1,5 +1,7 @@
 """The Starlette route of a flow: its own path, which starts it, and the addresses of its pages."""
 
+import functools
+import importlib.metadata
 from collections.abc import Awaitable, Sequence
 from typing import Any
 
@@ -13,8 +15,18 @@ from ..offers import Offer
 from ..requests.addresses import SEPARATOR, parse
 from ..settings import Settings
 from .serving import serve
+from .skipping import warn_of_skipped
 
 _PAGE = "effectful.page"  # in the scope: the path at which the flow starts, and the token
+
+
+@functools.cache
+def is_dropped_on_include() -> bool:
+    """Whether the FastAPI that is installed leaves a `Mount` out of `include_router`."""
+    try:
+        return importlib.metadata.version("fastapi").startswith(("0.133.", "0.134.", "0.135.", "0.136."))
+    except importlib.metadata.PackageNotFoundError:
+        return False
 
 
 class _App:
@@ -43,6 +55,7 @@ class FlowRoute(Mount):
         self.settings, self.worker, self.offer = settings, worker, offer
         offer.parameters = list(self._declared.param_convertors)
         self._placed = (path, self._declared)
+        self._checked = False
 
     def _route(self) -> Route:
         """The plain route at this one's present path."""
@@ -62,12 +75,15 @@ class FlowRoute(Mount):
             for path in (prefix, prefix + "/") if route.path.endswith(("/", ":path}")) else (prefix,):
                 match, child = route.matches({**scope, "path": path})
                 if match is not Match.NONE:
-                    child[_PAGE] = path, token
-                    return match, child
+                    return match, {**child, _PAGE: (path, token), "route": self}
             if parse(token):  # another flow's page, which must not be taken for this one's parameters
                 return Match.NONE, {}
-        return route.matches(scope)
+        match, child = route.matches(scope)
+        return match, child and {**child, "route": self}  # by which Sentry names the request
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if not self._checked:
+            self._checked = True
+            warn_of_skipped(scope.get("router"))
         path, token = scope.get(_PAGE) or (scope["path"], None)
         await serve(self.settings, self.worker, self.offer, self.path, path, token, (scope, receive, send))
