@@ -8,11 +8,12 @@ import functools
 import inspect
 from collections.abc import Iterable, Iterator
 from types import CellType, FunctionType, MethodType
-from typing import Any
+from typing import Any, cast
 
 from starlette.routing import BaseRoute, Route
 
 from effectful.web import Flows
+from effectful.web._http.offers import Offer
 from effectful.web._http.routes.starlette import FlowRoute
 from effectful.web._runs.background.inspection import Served
 
@@ -21,8 +22,8 @@ def served_by(app: object) -> list[Served]:
     """In the order of the routes. A `Flows` that only lends its health check or lifespan serves no path."""
     found: dict[int, Served] = {}
     for part in _parts(app):
-        if isinstance(part, FlowRoute):
-            engine, paths = part.worker.engine, {part.path}
+        if isinstance(part, BaseRoute) and isinstance(getattr(route := cast(Any, part), "offer", None), Offer):
+            engine, paths = route.worker.engine, {route.offer.path}
         elif isinstance(part, Flows):
             engine, paths = part._engine, set()
         else:

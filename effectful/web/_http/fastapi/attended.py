@@ -26,35 +26,47 @@ class Attended(Solving):
         self._visitor = visitor
 
     async def first(self) -> None:
-        root, names = self.route.dependant, Tree(self.route).query_names()
-        self.wanted, gone = root.dependencies, None
-        if self._token is None:
-            self.query = [pair for pair in self.request.query_params.multi_items() if pair[0] in names]
-        elif names:
-            try:
-                self.query = await self._query_of_start(self._token)
-            except (FlowError, Refusal) as refusal:
-                gone = refusal
+        tree = Tree(self.route)
+        self.wanted, self.attended_only, names = tree.root.dependencies, tree.attended_only(), tree.query_names()
         if self.route.body_field:
             self.body = await self._read_body()
-        try:
-            await self.solve(root)
-        except RequestValidationError as error:
-            if gone and all(each["loc"][0] == "query" for each in error.errors()):
-                raise gone from None
-            raise
-        own = self.values.keys() - lent_names(root)
         if self._token is None:
-            self.arguments = {name: self.values.pop(name) for name in own}
+            self.query = [pair for pair in self.request.query_params.multi_items() if pair[0] in names]
+            await self.solve(tree.root)
+            self.arguments = {name: self.values.pop(name) for name in self.values.keys() - lent_names(tree.root)}
+        elif names and await self._recall_query(self._token):
+            await self._solve_for_unknown(tree, self._token)
+        else:
+            await self.solve(tree.root)
 
-    async def _query_of_start(self, token: str) -> list[tuple[str, str]]:
-        """Only for whoever the address belongs to, since it may hold a key."""
+    async def _recall_query(self, token: str) -> Exception | None:
+        """That of the start, which may hold a key. So unless the address is the visitor's, this gives the refusal."""
         visitor = self._visitor
         with contextlib.suppress(Exception):  # `user=` may need a dependency, and is asked again after them
             await visitor.identify()
-        run = Run(visitor.settings.vault, visitor.address(untangled(token)[0]).run)
-        await run.load()
-        return [(name, value) for name, value in Home(*run.status.home).query] if run.status.home else []
+        try:
+            run = Run(visitor.settings.vault, visitor.address(untangled(token)[0]).run)
+            await run.load()
+        except (FlowError, Refusal) as refusal:
+            return refusal
+        self.query = [(name, value) for name, value in Home(*run.status.home).query] if run.status.home else []
+        return None
+
+    async def _solve_for_unknown(self, tree: Tree, token: str) -> None:
+        """It may take a dependency to tell who is asking. Then those that read the query are solved a second time."""
+        invalid = None
+        try:
+            await self.solve(tree.root)
+        except RequestValidationError as error:
+            if any(each["loc"][0] != "query" for each in error.errors()):
+                raise
+            invalid = error
+        refusal = await self._recall_query(token)
+        if invalid and refusal:
+            raise refusal
+        if invalid or self.query:
+            self.forget(tree, tree.reads_query)
+            await self.solve(tree.root)
 
     async def _read_body(self) -> dict[str, Any]:
         request = self._visitor.request

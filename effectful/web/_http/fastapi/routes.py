@@ -1,5 +1,6 @@
 """The routes of an added flow: one for each method that starts it, and one for its pages."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Coroutine, Mapping
@@ -62,7 +63,7 @@ def add(
             f"add() does not take {min(unknown)}=. For OpenAPI it takes {', '.join(sorted(_DOCUMENTATION))}."
         )
     name, methods = starting.checked(flow, "/" if path == "" else path, name, methods, "add")
-    offer = Added(settings, flow, router.prefix + path, name, methods)
+    offer = Added(settings, flow, router.prefix + path or "/", name, methods)
     offer.app = router.dependency_overrides_provider
     signature, lent = _signature(offer)
 
@@ -73,7 +74,9 @@ def add(
 
         for attribute in ("__module__", "__name__", "__qualname__", "__doc__"):
             setattr(described, attribute, getattr(flow, attribute, name) if inspect.isroutine(flow) else name)
-        vars(described).update(settings=settings, worker=worker, offer=offer, starts=starts)
+        vars(described).update(
+            settings=settings, worker=worker, offer=offer, starts=starts, ending="/" * path.endswith("/")
+        )
         vars(described)["__signature__"] = inspect.Signature(parameters)
         return described
 
@@ -152,13 +155,16 @@ class AddedRoute(APIRoute):
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         included = scope.get("fastapi", {}).get("effective_route_context")
         route = included if getattr(included, "original_route", None) is self else self
-        offer, declared, path, token = self.offer, route.path, scope["path"], None
+        offer, path, token = self.offer, scope["path"], None
+        if route is not self:  # Sentry names a request by this route's path, which lacks the prefix
+            scope["route"] = prefixed = copy.copy(self)
+            prefixed.path = route.path
         offer.app = route.dependency_overrides_provider or offer.app
         if not self.endpoint.starts:
-            token, slash = scope["path_params"].pop(_TOKEN), "/" * offer.path.endswith("/")
-            declared, path = (each.rpartition(SEPARATOR)[0] + slash for each in (declared, path))
+            token = scope["path_params"].pop(_TOKEN)
+            path = path.rpartition(SEPARATOR)[0] + self.endpoint.ending
         supply = functools.partial(Attended, offer.flow, route, token)
-        await serve(self.endpoint.settings, self.worker, offer, declared, path, token, (scope, receive, send), supply)
+        await serve(self.endpoint.settings, self.worker, offer, offer.path, path, token, (scope, receive, send), supply)
 
 
 def _route_class(own: type[APIRoute]) -> type[APIRoute]:

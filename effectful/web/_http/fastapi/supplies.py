@@ -127,10 +127,15 @@ class Solving(Supply):
 
     async def _again(self) -> None:
         tree = Tree(self.route)
-        ended = {id(node.call) for node, _ in tree.below() if tree.ends(node)}
-        self._cache = {key: value for key, value in self._cache.items() if id(key[0]) not in ended}
+        ended = self.forget(tree, tree.ends)
         if again := [node for node in self.wanted if id(node.call) in ended]:
             await self.solve(Dependant(dependencies=again))
+
+    def forget(self, tree: Tree, test: Callable[[Dependant], bool]) -> set[int]:
+        """The ids of the functions whose values have been dropped."""
+        dropped = {id(node.call) for node, _ in tree.below() if test(node)}
+        self._cache = {key: value for key, value in self._cache.items() if id(key[0]) not in dropped}
+        return dropped
 
     async def solve(self, node: Dependant) -> None:
         request, scope = self.request, self.request.scope

@@ -52,6 +52,14 @@ class Tree:
     def needs_request(self, node: Dependant) -> bool:
         return any(of_request(actual) or actual.body_params for _, actual in self.walk(node))
 
+    def attended_only(self) -> frozenset[str]:
+        """The flow's parameters that have no value without a request."""
+        absent = [node.name for node in self.root.dependencies if node.name and self.needs_request(node)]
+        return frozenset([*absent, *of_request(self.root)])
+
+    def reads_query(self, node: Dependant) -> bool:
+        return any(actual.query_params for _, actual in self.walk(node))
+
     def query_names(self) -> set[str]:
         """What the dependencies read from the query."""
         return {name for _, actual in self.below() for field in actual.query_params for name in names_in_query(field)}

@@ -15,7 +15,7 @@ from ..._runs.storage.vault import log
 from ..offers import Home, Offer, Supply
 from ..settings import Settings
 from .supplies import Solving
-from .trees import Tree, lasting, lasts, lent_names, names_in_query, of_request, yields
+from .trees import Tree, lasting, lasts, lent_names, names_in_query, yields
 
 
 class Added(Offer):
@@ -121,8 +121,7 @@ class Unattended(Solving):
         _, self.route = self._offer.place(scope["path"].removeprefix(scope["root_path"]))
         self._offer = self.route.endpoint.offer
         self.flow, self.wanted, tree, root = self._offer.flow, [], Tree(self.route), self.route.dependant
-        absent = [node.name for node in root.dependencies if node.name and tree.needs_request(node)]
-        self.attended_only = frozenset([*absent, *of_request(root)])
+        self.attended_only = tree.attended_only()
         if self._starting:  # it may not use them before its first page
             self.values.update((name, Unavailable(name)) for name in self.attended_only)
         for node in root.dependencies:
