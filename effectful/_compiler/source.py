@@ -8,10 +8,10 @@ import importlib
 import linecache
 import os
 import sys
+import sysconfig
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import PurePath
 from types import CodeType
 from typing import Any
 
@@ -19,6 +19,7 @@ from .syntax import Function, outer_parts, parameters, quietly, replace
 from .versions import decorator_of, spellings, take_version
 
 _modules: dict[str, dict[str, "Source"]] = {}  # by module name, then by file name: a notebook has many
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _STARTED = time.time()
 
 
@@ -201,9 +202,7 @@ def was_read(name: str) -> bool:
 
 def is_installed(filename: str) -> bool:
     """Whether a file belongs to Python itself or to an installed package, as far as its path can tell."""
-    path = PurePath(filename)
-    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return in_packages or path.is_relative_to(os.path.dirname(ast.__file__))
+    return filename.startswith(_LIBRARIES) or "-packages" in filename
 
 
 def sources_of(name: str) -> list[Source]:

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 import random
+import re
 
 import pytest
 
@@ -41,6 +42,8 @@ class Statement:
 
 
 class Program:
+    header, steps = HEADER, STEPS
+
     def __init__(self, seed):
         self.random, self.numbers = random.Random(seed), itertools.count()
         self.statements = [self.statement() for _ in range(self.random.randint(3, 10))]
@@ -51,14 +54,14 @@ class Program:
         return " ".join([*self.random.sample(FILLERS, self.random.randint(0, 2)), f"topic{next(self.numbers)}"])
 
     def statement(self):
-        templates = STEPS if self.random.random() < 0.65 else OTHERS
+        templates = self.steps if self.random.random() < 0.65 else OTHERS
         return Statement(next(self.numbers), self.random.choice(templates), self.words())
 
     def source(self):
-        return HEADER + "".join(f"    {statement}\n" for statement in self.statements)
+        return self.header + "".join(f"    {statement}\n" for statement in self.statements)
 
     def at(self, line):
-        return self.statements[line - HEADER.count("\n") - 1]
+        return self.statements[line - self.header.count("\n") - 1]
 
     def index(self):
         return self.random.randrange(len(self.statements))
@@ -90,13 +93,36 @@ class Program:
         one, other = self.index(), self.index()
         self.statements[one], self.statements[other] = self.statements[other], self.statements[one]
 
+    def waiting(self, flow):
+        """What there is to store, at each step."""
+        paused = start(flow)
+        while type(paused) is Paused:
+            yield paused.k
+            paused = resume(paused, mode="once")
+
+    def step_of(self, k):
+        return self.at(k.frames[0].line)
+
+
+class GeneratorProgram(Program):
+    header = HEADER.replace("async def", "def")
+    steps = tuple(re.sub(r'await page\((".*?")\)', r"(yield \1)", step) for step in STEPS)
+
+    def source(self):
+        return f"{super().source()}    return\n    yield\n"
+
+    def waiting(self, flow):
+        for _ in (generator := flow()):
+            yield generator
+
+    def step_of(self, generator):
+        return self.at(generator.gi_frame.f_lineno)
+
 
 def stored_steps(program, folder):
     with imported(program.source(), folder, "edited") as module:
-        paused = start(module.flow)
-        while type(paused) is Paused:
-            yield program.at(paused.k.frames[0].line), dumps(paused.k, secret=SECRET)
-            paused = resume(paused, mode="once")
+        for waiting in program.waiting(module.flow):
+            yield program.step_of(waiting), dumps(waiting, secret=SECRET)
 
 
 def in_disguise(step, found, old, new):
@@ -123,17 +149,18 @@ def same_place(step, old, new, found):
 
 
 @pytest.mark.parametrize(
-    ("edits", "floor"),
+    ("kind", "edits", "floor"),
     [
-        (["polish", "add"], 0.93),
-        (["polish", "rewrite", "add", "remove"], 0.88),
-        (["polish", "rewrite", "add", "remove", "move", "swap"], 0.82),
+        (Program, ["polish", "add"], 0.93),
+        (Program, ["polish", "rewrite", "add", "remove"], 0.88),
+        (Program, ["polish", "rewrite", "add", "remove", "move", "swap"], 0.82),
+        (GeneratorProgram, ["polish", "rewrite", "add", "remove", "move", "swap"], 0.82),
     ],
 )
-def test_the_outcome_is_right_or_stale(edits, floor, tmp_path):
+def test_the_outcome_is_right_or_stale(kind, edits, floor, tmp_path):
     counts = collections.Counter()
     for seed in range(PROGRAMS):
-        program = Program(seed)
+        program = kind(seed)
         old, stored = list(program.statements), list(stored_steps(program, tmp_path))
         for _ in range(program.random.randint(1, 5)):
             getattr(program, program.random.choice(edits))()
@@ -141,7 +168,7 @@ def test_the_outcome_is_right_or_stale(edits, floor, tmp_path):
         with imported(program.source(), tmp_path, "edited"):
             for step, data in stored:
                 try:
-                    found = program.at(loads(data, secret=SECRET).frames[0].line)
+                    found = program.step_of(loads(data, secret=SECRET))
                 except StaleContinuation:
                     counts["stale" if step.identity in surviving else "gone"] += 1
                     continue

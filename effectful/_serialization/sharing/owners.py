@@ -5,17 +5,16 @@ import contextvars
 import functools
 import gc
 import sys
-import sysconfig
 from collections.abc import Iterator, Set
 from types import FunctionType
 from typing import Any, NamedTuple
 
+from ..._compiler.source import is_installed
 from ..._control import marks
 from .. import references
 from ..reduction import ATOMS
 from .holdings import is_instance, parts_of
 
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _CACHE = type(functools.cache(len))
 _DEPTH = 5
 _MANY = 2_000
@@ -29,10 +28,6 @@ class Owner(NamedTuple):
     is_request: bool = False
 
 
-def is_library_file(filename: str) -> bool:
-    return filename.startswith(_LIBRARIES) or "-packages" in filename
-
-
 def is_own(module: str) -> bool:
     return module.partition(".")[0] == "effectful"
 
@@ -44,7 +39,7 @@ def _application(packages: frozenset[str], imported: int) -> frozenset[str]:
     return frozenset(
         name
         for name, file in files.items()
-        if name.partition(".")[0] in packages or (type(file) is str and not is_library_file(file) and not is_own(name))
+        if name.partition(".")[0] in packages or (type(file) is str and not is_installed(file) and not is_own(name))
     )
 
 
