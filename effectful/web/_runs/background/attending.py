@@ -119,7 +119,7 @@ async def _keep_house(engine: Engine, run: Run, insist: bool) -> Fate:
         if not (insist or schedule.is_due(status.failure, now)) and status.ending:
             return Fate.HELD
         try:
-            return await end(engine, run, EXPIRED, drop=insist)
+            return await end(engine, run, EXPIRED, insist=insist)
         except Unloadable as error:
             await note_unloadable(run, error.__cause__ or error)
             return Fate.HELD

@@ -45,8 +45,12 @@ class Unloadable(Exception):
     """Its `__cause__` says why."""
 
 
-async def end(engine: Engine, run: Run, why: str, *, drop: bool = False, force: bool = False) -> Fate:
-    """`drop` goes on if it cannot be loaded, instead of raising `Unloadable`. `force` gives up on its holds too."""
+async def end(
+    engine: Engine, run: Run, why: str, *, insist: bool = False, drop: bool = False, force: bool = False
+) -> Fate:
+    """`insist` tries stuck releases too. So does `drop`, which also goes on if the run cannot be loaded, instead of
+    raising `Unloadable`. `force` gives up on its holds.
+    """
     status = run.status
     keys = ["sweep"] if run.lapsed else [TURN, WAKE, *(status.pending or ())[:1]]
     async with Claims(run) as claims:
@@ -73,7 +77,7 @@ async def end(engine: Engine, run: Run, why: str, *, drop: bool = False, force: 
             note(run, logging.ERROR, f"after its commit, with the idempotency key {pending[1]} and no outcome")
         if run.status.holds:
             await run.update(lambda each: each._replace(newest="", inside=(), pending=None, failure=None), turn)
-            await Holds(engine, run, caller, claims).tidy(insist=drop or run.lapsed)
+            await Holds(engine, run, caller, claims).tidy(insist=insist or drop or run.lapsed)
         if run.status.holds:
             if not force:
                 return Fate.HELD

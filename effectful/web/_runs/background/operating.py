@@ -1,7 +1,7 @@
 """What an app or an operator does to runs from outside: start, list, retry and cancel them."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from effectful import InvalidContinuation
 
@@ -11,7 +11,7 @@ from ..errors import Superseded
 from ..steps.claims import Patience
 from ..storage import schedule, users
 from ..storage.ids import RUN, new_run_id
-from ..storage.records import OUTCOME
+from ..storage.records import OUTCOME, Status
 from ..storage.run import Run
 from .attending import attend
 from .ending import CANCELLED, Fate, end
@@ -61,12 +61,18 @@ async def runs_of(engine: Engine, user: str) -> list[Run]:
     return sorted(found, key=lambda run: -run.status.updated)
 
 
-async def cancel(engine: Engine, run_id: str, *, force: bool = False) -> Fate | None:
-    """None if there is no such run, or if it has finished. A step that is under way is waited for."""
+async def cancel(
+    engine: Engine, run_id: str, *, force: bool = False, veto: Callable[[Status], None] = lambda status: None
+) -> Fate | None:
+    """None if there is no such run, or if it has finished.
+
+    A step that is under way is waited for, and may commit. So before each attempt `veto` may raise at the status.
+    """
     run, patience = Run(engine.vault, run_id), Patience(engine.vault.limits.wait)
     while RUN.fullmatch(run_id) and await run.find() is not None:
         if run.status.finished and not run.status.holds:
             break
+        veto(run.status)
         with contextlib.suppress(Superseded):
             if (fate := await end(engine, run, CANCELLED, drop=True, force=force)) is not Fate.TAKEN:
                 return fate
