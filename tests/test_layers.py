@@ -33,7 +33,13 @@ ALLOWED = {
         "effectful._serialization.lending",
     ],
     "effectful/testing": [*PUBLIC, RUNS, FORMS, HTTP, "effectful.web._flows", "effectful._serialization.sharing"],
-    "effectful/_cli": [*PUBLIC, RUNS, HTTP],
+    "effectful/_cli": [
+        *PUBLIC,
+        RUNS,
+        HTTP,
+        "effectful._compiler.checking",
+        *(f"effectful._serialization.{name}" for name in ("codec", "edits", "envelope", "lending")),
+    ],
     "webapp_demo": [*PUBLIC],
     "examples": [*PUBLIC],
 }

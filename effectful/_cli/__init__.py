@@ -11,7 +11,7 @@ from ._terminal import Exit, Failure, Terminal
 
 _STATUSES = """exit status:
   0  all is well
-  1  some flow is stranded, or could not be unwound
+  1  some flow is stranded or stuck, or could not be unwound or cancelled
   2  bad arguments, or the app cannot be loaded or started
   3  the store or its secret is missing or unavailable
   4  there is no such run"""
@@ -20,6 +20,7 @@ _STATUSES = """exit status:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     from ._commands import run  # only now, so that --help is quick
+    from ._loading import located
 
     terminal = Terminal(sys.stdout, sys.stderr)
     try:
@@ -34,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit would complain
         return Exit.READER_LEFT
+    except BaseException as error:  # the app's own code runs here, and even its SystemExit(0) is no success
+        terminal.note(f"effectful: {options.command} was stopped by {located(error)}")
+        return Exit.BAD_APP
     return status
 
 
@@ -54,13 +58,32 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--no-lifespan", action="store_true", help="do not run the app's start-up and shutdown")
         return sub
 
-    check = command("check", "count the stored flows that the code at hand would strand")
+    def on_a_run(name: str, summary: str) -> argparse.ArgumentParser:
+        sub = command(name, summary)
+        sub.add_argument("run", metavar="RUN", help="an id from `list`, `check` or the log")
+        return sub
+
+    check = command("check", "say which stored flows the code at hand would resume, carry on or strand")
     check.add_argument("--back", action="store_true", help="also check the earlier pages that Back leads to")
-    listing = command("list", "say which flows wait at which line")
-    listing.add_argument("--all", action="store_true", help="include finished and expired flows")
-    show = command("show", "print the stack and bindings of one flow")
-    show.add_argument("run", metavar="RUN", help="an id from `list`, `check` or the log")
-    show.add_argument("--values", action="store_true", help="print values too, which may be personal data")
+    check.add_argument("--strict", action="store_true", help="fail too if a flow would carry on, or skip a new step")
+    check.add_argument(
+        "--retire",
+        action="append",
+        default=[],
+        metavar="MODULE:FUNCTION",
+        help="say whether any stored flow still needs this function, and fail if so",
+    )
+    listing = command("list", "say which flows wait at which line, and for what")
+    which = listing.add_mutually_exclusive_group()
+    which.add_argument("--all", action="store_true", help="include finished and expired flows")
+    which.add_argument("--stuck", action="store_true", help="only those that need an operator; fail if there are any")
+    show = on_a_run("show", "print the state, stack and bindings of one flow")
+    for sub in listing, show:
+        sub.add_argument("--values", action="store_true", help="print values too, which may be personal data")
+    on_a_run("retry", "make one more attempt at the failed step or release of one flow")
+    cancel = on_a_run("cancel", "unwind one flow, release its holds and remove it")
+    cancel.add_argument("--key", help="the idempotency key of its unfinished commit, once you have looked that up")
+    cancel.add_argument("--force", action="store_true", help="remove it even if it cannot be unwound or released")
     sweep = command("sweep", "unwind and remove the flows that have expired")
     sweep.add_argument("--force", action="store_true", help="remove at once those that cannot be loaded to be unwound")
     return parser

@@ -12,10 +12,14 @@ from typing import Any, cast
 
 from starlette.routing import BaseRoute, Route
 
+from effectful._serialization.lending import Placeholder
 from effectful.web import Flows
+from effectful.web._http.callers import Host
 from effectful.web._http.offers import Offer
 from effectful.web._http.routes.starlette import FlowRoute
 from effectful.web._runs.background.inspection import Served
+from effectful.web._runs.engine import Engine, Loan
+from effectful.web._runs.storage.records import Status
 
 
 def served_by(app: object) -> list[Served]:
@@ -23,14 +27,31 @@ def served_by(app: object) -> list[Served]:
     found: dict[int, Served] = {}
     for part in _parts(app):
         if isinstance(part, BaseRoute) and isinstance(getattr(route := cast(Any, part), "offer", None), Offer):
-            engine, paths = route.worker.engine, {route.offer.path}
+            engine, paths = route.worker.engine, {route.offer.path, route.path}
         elif isinstance(part, Flows):
             engine, paths = part._engine, set()
         else:
             continue
-        served = found.setdefault(id(engine), Served(engine, set()))
+        served = found.setdefault(id(engine), serving(engine, set()))
         served.paths = paths.union(served.paths or ())
     return list(found.values())
+
+
+def serving(engine: Engine, paths: set[str] | None) -> Served:
+    return Served(engine, paths, functools.partial(_loan, engine))
+
+
+def offers_of(engine: Engine) -> list[Offer]:
+    return cast(Host, engine.host).settings.offers
+
+
+def offer_for(engine: Engine, status: Status) -> Offer | None:
+    return cast(Host, engine.host).absent(status).offer
+
+
+def _loan(engine: Engine, status: Status) -> Loan:
+    offer = offer_for(engine, status)
+    return Loan(offer.flow, {name: Placeholder(name) for name in offer.lent}) if offer else Loan(values=None)
 
 
 def _parts(app: object) -> Iterator[object]:
@@ -64,7 +85,8 @@ def _held_by(part: Any) -> Iterable[object]:
         return [part.__self__]
     if kind is FunctionType:
         filled = [cell.cell_contents for cell in part.__closure__ or () if cell != CellType()]
-        names = part.__code__.co_names if inspect.iscoroutinefunction(part) else ()
+        is_async = inspect.iscoroutinefunction(part) or inspect.isasyncgenfunction(part)  # an app, or a lifespan
+        names = part.__code__.co_names if is_async else ()
         return [*filled, *map(part.__globals__.get, names)]
     return _attributes(part)
 

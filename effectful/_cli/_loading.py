@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import inspect
+import logging
 import os
 import sys
 import traceback
@@ -10,17 +11,18 @@ from collections.abc import AsyncIterator
 from typing import Any, NamedTuple
 
 from starlette.applications import Starlette
+from starlette.types import Receive, Scope, Send
 from uvicorn import Config
 from uvicorn.importer import ImportFromStringError, import_from_string
 from uvicorn.lifespan.on import LifespanOn
 
 from effectful.stores import MemoryStore, SQLiteStore
 from effectful.web import Flows
-from effectful.web._runs.background.inspection import Served
+from effectful.web._runs.background.inspection import Served, in_words
 from effectful.web._runs.background.sweeping import forbidden
 from effectful.web._runs.storage.vault import Vault
 
-from ._discovery import served_by
+from ._discovery import served_by, serving
 from ._terminal import Exit, Failure, Terminal
 
 
@@ -35,7 +37,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
     async with contextlib.AsyncExitStack() as stack:
         forbidden.set()
         stack.callback(forbidden.clear)
-        target = _import(options, terminal)
+        target = _import(options)
         asgi = _app_beside(target, options.app) if isinstance(target, Flows) else target
 
         def discover() -> list[Served]:
@@ -43,7 +45,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
                 served = served_by(target)
             else:
                 served = [each for each in served_by(asgi) if each.engine is target._engine]
-                served = served or [Served(target._engine, None)]
+                served = served or [serving(target._engine, None)]
             for each in served:
                 _require_store(each.engine.vault)
             return served
@@ -51,7 +53,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
         discover()  # before the start-up has a chance to create what is missing
         started = asgi is not None and not options.no_lifespan
         if started:
-            await stack.enter_async_context(_lifespan(asgi))
+            await stack.enter_async_context(_lifespan(asgi, terminal))
         served = discover()  # and again, since the start-up may add routes
         if not served:
             raise Failure(Exit.BAD_APP, f"no route of {options.app} leads to a flow. Name its Flows object instead.")
@@ -62,7 +64,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
         yield App(served, started)
 
 
-def _import(options: argparse.Namespace, terminal: Terminal) -> object:
+def _import(options: argparse.Namespace) -> object:
     name = options.app
     if not os.path.isdir(options.app_dir):
         raise Failure(Exit.BAD_APP, f"--app-dir {options.app_dir} is not a folder.")
@@ -80,10 +82,10 @@ def _import(options: argparse.Namespace, terminal: Terminal) -> object:
         raise
     except ImportFromStringError as error:
         raise Failure(Exit.BAD_APP, f"{error} The folder is {sys.path[0]}; --app-dir names another.") from None
-    except (Exception, SystemExit) as error:  # an app that exits with 0 must not pass for a green check
-        for line in traceback.format_exc().splitlines():
-            terminal.note(line)
-        raise Failure(Exit.BAD_APP, f"loading {name} raised {type(error).__name__}: {error}") from None
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # an app that exits with 0 must not pass for a green check
+        raise Failure(Exit.BAD_APP, f"loading {name} raised {located(error)}") from None
     if isinstance(target, Flows) or (_takes(target, 3) and not inspect.isclass(target)):
         return target
     hint = " If it makes the app, add --factory." if _takes(target, 0) else ""
@@ -103,8 +105,8 @@ def _app_beside(flows: Flows, name: str) -> object | None:
     """A `Flows` knows neither its routes nor its app's lifespan, but its module usually has the app too."""
     values = vars(sys.modules[name.partition(":")[0]]).values()
     apps = {id(value): value for value in values if issubclass(type(value), Starlette)}
-    serving = [app for app in apps.values() if any(each.engine is flows._engine for each in served_by(app))]
-    return serving[0] if len(serving) == 1 else None
+    found = [app for app in apps.values() if any(each.engine is flows._engine for each in served_by(app))]
+    return found[0] if len(found) == 1 else None
 
 
 def _require_store(vault: Vault) -> None:
@@ -124,9 +126,27 @@ def _require_store(vault: Vault) -> None:
             raise Failure(Exit.NO_STORE, f"the store or its secret cannot be read: {error}") from None
 
 
+def located(error: BaseException) -> str:
+    """With the innermost line that has a file, in place of a traceback."""
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith("<")]
+    if not frames or isinstance(error, SyntaxError):  # which says where it is
+        return in_words(error)
+    return f"{in_words(error)} ({frames[-1].filename}, line {frames[-1].lineno})"
+
+
 @contextlib.asynccontextmanager
-async def _lifespan(app: Any) -> AsyncIterator[None]:
-    lifespan = LifespanOn(Config(app, interface="asgi3", log_config=None, proxy_headers=False, ws="none"))
+async def _lifespan(app: Any, terminal: Terminal) -> AsyncIterator[None]:
+    async def watched(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await app(scope, receive, send)
+        except BaseException as error:
+            if lifespan.startup_failed or lifespan.shutdown_failed:  # or else it may just have no lifespan
+                terminal.note(f"The app's lifespan raised {located(error)}")
+            raise
+
+    lifespan = LifespanOn(Config(watched, interface="asgi3", log_config=None, proxy_headers=False, ws="none"))
+    lifespan.logger = logging.Logger(__name__)
+    lifespan.logger.addFilter(lambda record: record.levelno >= logging.ERROR and "Traceback" not in record.getMessage())
     await lifespan.startup()
     if lifespan.should_exit:
         raise Failure(Exit.BAD_APP, "the app's start-up failed. --no-lifespan skips it.")

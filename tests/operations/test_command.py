@@ -58,14 +58,15 @@ def test_check_passes_a_harmless_edit_from_another_app_dir_with_a_factory(theatr
     assert theatre.ledger() == []  # no guard and no `finally` ran
 
 
-def test_check_groups_the_stranded_by_place_and_reason(theatre):
+def test_check_groups_the_stale_by_place_and_reason(theatre):
     theatre.deploy(*NEW_LOCAL)
     result = theatre.command("check", "theatre:flows")
-    where, why, examples, total = result.stdout.splitlines()
-    assert where == f"2 flows in /book at {AT_SEAT}"
+    where, why, examples, *totals = result.stdout.splitlines()
+    assert where == f"2 flows in /book at {AT_SEAT} would carry on from the answers given"
     assert "needs the local `price`" in why
     assert set(examples.split()[1:]) == {theatre.ids.ann, theatre.ids.eve}
-    assert (result.returncode, total) == (1, "This code would strand 2 of 3 waiting flows.")
+    assert totals == ["1 would resume, and 2 carry on.", "This code would strand 0 of 3 waiting flows."]
+    assert result.returncode == 0
 
 
 def test_check_counts_a_route_that_is_gone(theatre):
@@ -85,10 +86,12 @@ def test_check_counts_a_secret_that_is_gone(theatre):
 
 def test_check_can_follow_the_way_back(theatre):
     theatre.deploy(('await ask(Guest, title="Who")', 'Guest(name="anyone")'))
-    assert "strand 1 of 3" in theatre.command("check", "theatre:app").stdout
+    assert "2 would resume, and 1 carry on" in theatre.command("check", "theatre:app").stdout
     report = theatre.command("check", "theatre:app", "--back").stdout
-    assert "strand 3 of 3" in report
-    assert f"2 flows in /book at {AT_SEAT}\n  why:  on going back, book " in report
+    assert "0 would resume, and 3 carry on" in report
+    assert (
+        f"2 flows in /book at {AT_SEAT} would carry on from the answers given\n  why:  on going back, book " in report
+    )
 
 
 def test_check_changes_nothing_though_the_start_up_would_sweep(theatre):

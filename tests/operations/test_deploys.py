@@ -23,9 +23,9 @@ def test_a_fix_takes_effect_and_a_stale_flow_is_predicted_refused_and_revived(tm
         with fixed.site() as after:
             assert buy_on(after, ann).title == "Ticket for balcony"
 
-        verdict = breaking.command("check", "theatre:app")
+        verdict = breaking.command("check", "theatre:app", "--strict")
         assert (verdict.returncode, run_of(bob.url) in verdict.stdout) == (1, True)
-        assert "strand 1 of 1" in verdict.stdout
+        assert "0 would resume, and 1 carry on" in verdict.stdout
         with breaking.site() as after:
             refused = buy_on(after, bob)
         assert (refused.status, refused.title) == (409, "This page is out of date")

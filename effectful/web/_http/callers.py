@@ -252,15 +252,15 @@ class Absent(_Caller):
 
 class Host:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
 
     def serves(self, status: Status) -> bool:
-        return not (status.home and status.home[0]) or self._settings.offer_at(Home(*status.home)) is not None
+        return not (status.home and status.home[0]) or self.settings.offer_at(Home(*status.home)) is not None
 
     def absent(self, status: Status) -> Absent:
         home = Home(*status.home) if status.home else Home(status.route, "", status.route)
-        offer = self._settings.offer_at(home) if home.path else None
-        return Absent(self._settings, offer, home, status.browser, status.users.get(status.browser))
+        offer = self.settings.offer_at(home) if home.path else None
+        return Absent(self.settings, offer, home, status.browser, status.users.get(status.browser))
 
     async def afterwards(self, caller: Absent) -> None:
         await caller.run_tasks()

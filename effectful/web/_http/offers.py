@@ -66,6 +66,8 @@ class Offer:
         """Those of the path that the flow takes."""
         self.warned = False
         """That it skips dependencies."""
+        self.lent: Sequence[str] = ()
+        """Those that are dependencies."""
 
     def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
         """For work without a request. The stand-in has the run's path and its parameters, and the app if known."""

@@ -65,7 +65,7 @@ def add(
     name, methods = starting.checked(flow, "/" if path == "" else path, name, methods, "add")
     offer = Added(settings, flow, router.prefix + path or "/", name, methods)
     offer.app = router.dependency_overrides_provider
-    signature, lent = _signature(offer)
+    signature, offer.lent = _signature(offer)
 
     def endpoint(parameters: list[inspect.Parameter], *, starts: bool) -> Callable[..., None]:
         """FastAPI reads it and never calls it. It is all that a route keeps when an old FastAPI includes its router."""
@@ -90,7 +90,7 @@ def add(
     start = endpoint(signature, starts=True)
     add_route(
         f"{path.rstrip('/')}{SEPARATOR}{{{_TOKEN}}}",
-        endpoint([each for each in signature if each.name in lent], starts=False),
+        endpoint([each for each in signature if each.name in offer.lent], starts=False),
         methods=["GET", "HEAD", "POST"],
         name=f"{name}.page",
         include_in_schema=False,

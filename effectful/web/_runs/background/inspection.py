@@ -5,11 +5,13 @@ import contextlib
 import re
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from effectful import Continuation, InvalidContinuation, StaleContinuation
+from effectful.stores import StoreUnavailable
 
 from ..engine import Engine, Loan
+from ..steps.sealing import opened
 from ..storage.ids import ASIDE
 from ..storage.records import PAGE, STATE, Status
 from ..storage.run import Run
@@ -17,7 +19,6 @@ from ..storage.run import Run
 T = TypeVar("T")
 
 _AT_ONCE = 16  # runs in memory, and reads under way
-_UNREADABLE = "it cannot be read: its secret is not among the app's, or it is damaged or from a later release"
 
 
 @dataclass
@@ -26,9 +27,18 @@ class Served:
 
     engine: Engine
     paths: set[str] | None
+    loan: Callable[[Status], Loan]
+    """A run's flow, with placeholders for its dependencies."""
 
-    def serves(self, path: str) -> bool:
-        return self.paths is None or path in self.paths or _shape(path) in map(_shape, self.paths)
+    def serves(self, status: Status) -> bool:
+        if self.paths is None or not has_route(status):
+            return True
+        shapes = set(map(_shape, self.paths))
+        return any(_shape(path) in shapes for path in (status.route, *status.home[:1]))
+
+
+def has_route(status: Status) -> bool:
+    return not status.home or bool(status.home[0])
 
 
 def _shape(path: str) -> str:
@@ -37,9 +47,36 @@ def _shape(path: str) -> str:
 
 
 class Obstacle(NamedTuple):
-    """Why the code at hand cannot resume a page."""
+    """Why the code at hand cannot use a record."""
 
     reason: str
+    stale: bool = False
+    """The code has changed, which is the one obstacle that a visitor may get round."""
+
+
+UNREADABLE = Obstacle("it cannot be read: its secret is not among the app's, or it is damaged or from a later release")
+
+
+def tried(load: Callable[[], T]) -> T | Obstacle:
+    """Loading imports the app's modules and calls its `__setstate__` methods, which may raise anything."""
+    try:
+        return load()
+    except KeyboardInterrupt:
+        raise
+    except InvalidContinuation:
+        return UNREADABLE
+    except StaleContinuation as error:
+        return Obstacle(str(error), stale=True)
+    except BaseException as error:
+        return Obstacle(f"loading it raised {in_words(error)}")
+
+
+def in_words(error: BaseException) -> str:
+    try:
+        text = str(error)
+    except (Exception, SystemExit):
+        text = ""
+    return f"{type(error).__name__}: {text}".removesuffix(": ")
 
 
 @dataclass
@@ -52,54 +89,63 @@ class Stored:
     status: Status | None
 
     async def newest(self) -> Continuation | Obstacle | None:
-        """What answering its newest page would resume. None if that page is the last, or the run has just gone."""
-        if self.status is None:
-            return Obstacle(_UNREADABLE)
-        key = STATE + self.status.newest
-        (state,) = (await self.run.vault.store.read(self.run.id, [key])).records
-        if state is not None and not self.served.serves(self.status.route):
+        """What answering its newest page would resume. None if it has no such page, or has just gone."""
+        if (status := self.status) is None:
+            return UNREADABLE
+        if status.finished or not status.newest:
+            return None
+        keys = PAGE + status.newest, STATE + status.newest
+        version, _, (page, state) = await self.run.vault.store.read(self.run.id, keys)
+        if not version:
+            return None
+        if page is None or state is None:
+            return Obstacle("it is damaged: its newest page is missing")
+        if not self.served.serves(status):
             return Obstacle("its route is gone")
-        return None if state is None else self._load(key, state)
+        unpacked = tried(lambda: self.run.page(status.newest, page))
+        k: Continuation | Obstacle = unpacked if isinstance(unpacked, Obstacle) else self.load(keys[1], state)
+        return k
 
-    async def obstacle_behind(self) -> Obstacle | None:
-        """The first obstacle on the way back from the newest page, which ends at a commit or an outside hop."""
+    async def behind(self) -> AsyncGenerator[tuple[str, bytes], None]:
+        """The key and bytes of each continuation from the newest page back to a commit or an outside hop."""
         page_id = self.status.newest if self.status else None
         while page_id is not None:
             keys = (PAGE + page_id, STATE + page_id)
             page, state = (await self.run.vault.store.read(self.run.id, keys)).records
             if page is None or state is None:
                 break
-            if isinstance(loaded := self._load(keys[1], state), Obstacle):
-                return loaded
+            yield keys[1], state
             page_id = self.run.page(page_id, page).previous
-        return None
 
-    def _load(self, key: str, state: bytes) -> Continuation | Obstacle:
-        try:
-            with Loan(values=None).in_force():
-                k: Continuation = self.run.unseal(key, state)
-        except InvalidContinuation:
-            return Obstacle(_UNREADABLE)
-        except StaleContinuation as error:
-            return Obstacle(str(error))
-        return k
+    def load(self, key: str, data: bytes) -> Any:
+        """The value of a record, or an `Obstacle`."""
+        with self.served.loan(self.run.status).in_force():
+            return tried(lambda: self.run.unseal(key, data))
+
+    def release(self, hold: str) -> Any:
+        """What would release a hold, or an `Obstacle`."""
+        status = self.run.status
+        return tried(lambda: opened(self.run, status.holds[hold][0], self.served.loan(status))[0])
 
 
-async def find(app: Sequence[Served], run_id: str, *, expired: bool) -> Stored | None:
+async def find(app: Sequence[Served], run_id: str, *, expired: bool | None = None) -> Stored | None:
     """The run as its owner sees it. Several `Flows` may share a store, each with its own secret and routes."""
     best = None
     for served in app:
         run = Run(served.engine.vault, run_id)
         try:
-            if await run.find() is None or run.lapsed != expired:
+            if await run.find() is None or expired not in (None, run.lapsed):
                 continue
-        except InvalidContinuation:
-            best = best or Stored(served, run, expired, None)
+            ours = served.serves(run.status)
+        except StoreUnavailable:
+            raise
+        except Exception:
+            best = best or Stored(served, run, run.lapsed, None)
             continue
-        if served.serves(run.status.route):
-            return Stored(served, run, expired, run.status)
+        if ours:
+            return Stored(served, run, run.lapsed, run.status)
         if best is None or best.status is None:
-            best = Stored(served, run, expired, run.status)
+            best = Stored(served, run, run.lapsed, run.status)
     return best
 
 

@@ -14,7 +14,7 @@ from .stops import OWN
 sealing = ContextVar("effectful.web.sealing", default=False)
 """For values that may be pickled anywhere but in a flow."""
 
-_DRAWING = "drawing"
+DRAWING = "drawing"
 
 
 def seal_state(run: Run, key: str, k: Continuation) -> bytes:
@@ -50,13 +50,13 @@ def _blame_argument(run: Run, k: Continuation) -> NotSerializable | None:
 
 def seal_with(run: Run, value: object, bindings: Iterable[tuple[str, object]]) -> bytes:
     """Something to use without the continuation, with the flow's bindings: a question to draw, or a release."""
-    return run.seal(_DRAWING, (value, [each for each in bindings if not each[0].startswith(OWN)]))
+    return run.seal(DRAWING, (value, [each for each in bindings if not each[0].startswith(OWN)]))
 
 
 def opened(run: Run, data: bytes, loan: Loan) -> tuple[Any, contextlib.AbstractContextManager[None]]:
     """What `seal_with` was given, and a block in which those bindings hold."""
     with loan.in_force():
-        value, bindings = run.unseal(_DRAWING, data)
+        value, bindings = run.unseal(DRAWING, data)
     return value, bound(bindings) if bindings else contextlib.nullcontext()
 
 
