@@ -8,17 +8,15 @@ from typing import Annotated
 import pytest
 from fastapi import Depends, FastAPI, Request
 from fastapi.responses import PlainTextResponse
+from sqlalchemy import NullPool, orm
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.ext.asyncio import AsyncSession, async_sessionmaker, create_async_engine
 
 from effectful import resumable
 from effectful.web import Flows, choose, commit
 from tests.support.web import visit
 
 from .parts import seen
-
-pytest.importorskip("aiosqlite")
-from sqlalchemy import NullPool, orm
-from sqlalchemy.exc import IntegrityError
-from sqlalchemy.ext.asyncio import AsyncSession, async_sessionmaker, create_async_engine
 
 
 class Base(orm.DeclarativeBase):
