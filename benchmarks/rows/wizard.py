@@ -10,15 +10,16 @@ from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, interleave
 from ..harness.servers import serve
-from ..wizard.visitor import OURS, Visitor, timed, wizards
+from ..wizard.visitor import OURS, SHOP, Visitor, timed, wizards
 
-ASK, SUSPEND = "`ask`", "`suspend`"
+ASK, PACKAGED, SUSPEND = "`ask`", "`ask` in the packaged layout", "`suspend`"
 BY_HAND, RACKET = "Starlette by hand", "a Racket stateless servlet"
 FORMTOOLS, REDIRECTING = "django-formtools", "django-formtools with redirects"
 
 _DJANGO = [sys.executable, "-m", "benchmarks.peers.formtools_wizard"]
 _SITES = {
-    ASK: (OURS, "/wizard"),
+    ASK: (SHOP, "/wizard"),
+    PACKAGED: (OURS, "/wizard"),
     SUSPEND: (OURS, "/suspend"),
     BY_HAND: ("benchmarks.peers.starlette_wizard:app", "/wizard"),
     FORMTOOLS: (_DJANGO, "/wizard"),
@@ -47,6 +48,7 @@ def measure(scale: Scale) -> Iterator[Line]:
     for peer in FORMTOOLS, RACKET:
         yield Line(work, figure(ASK), peer, figure(peer), Target(Compare.GAIN, 3.5, 7))
     yield Line(work, figure(ASK), REDIRECTING, figure(REDIRECTING))
+    yield Line(f"{work}, in the packaged layout", figure(PACKAGED), BY_HAND, figure(BY_HAND))
     yield Line(f"{work}, with `suspend` and hand-written pages", figure(SUSPEND), BY_HAND, figure(BY_HAND))
     for percentile in "p50", "p99":
         for peer in BY_HAND, FORMTOOLS, RACKET:

@@ -14,6 +14,7 @@ from ..harness.servers import Server
 from .pages import STEPS
 
 OURS = "benchmarks.wizard.app:app"
+SHOP = "benchmarks.wizard.shop:app"
 
 _ACTION = re.compile(r'<form[^>]* action="([^"]+)"')
 _INPUT = re.compile(r'<input[^>]* name="([^"]+)"(?:[^>]* value="([^"]*)")?')
