@@ -77,6 +77,9 @@ class Resumable(Suspendable):
         frame = getattr(self._native, f"{self._prefix}frame")
         return frame and frame.f_locals
 
+    def _read(self, variables: Any) -> tuple[Frame, list[bool] | None]:
+        return read_locals(variables, by_code[id(getattr(self._native, f"{self._prefix}code"))])
+
     def _is_waiting(self) -> bool:
         if (variables := self._locals()) is None:
             return self._frame is not None
@@ -87,7 +90,7 @@ class Resumable(Suspendable):
         if (variables := self._locals()) is None:
             return self._frame
         if POINT in variables:
-            return read_locals(variables, by_code[id(getattr(self._native, f"{self._prefix}code"))])[0]
+            return self._read(variables)[0]
         assert self._function
         return _call_of(self._function, variables)
 
@@ -95,8 +98,8 @@ class Resumable(Suspendable):
         """Say whether that changed anything."""
         if (variables := self._locals()) is None or POINT not in variables:
             return False
+        self._frame, switch = self._read(variables)
         native, self._native = self._native, None
-        self._frame, switch = read_locals(variables, by_code[id(getattr(native, f"{self._prefix}code"))])
         if switch is not None:
             switch.append(True)
         self._end(native)

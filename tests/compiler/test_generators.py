@@ -9,7 +9,7 @@ import inspect
 import itertools
 import pickle
 import traceback
-from contextlib import aclosing, asynccontextmanager, closing, contextmanager  # noqa: F401 (for the flows below)
+from contextlib import aclosing, asynccontextmanager, closing, contextmanager, suppress  # noqa: F401 (for the flows below)
 
 import pydantic
 import pytest
@@ -169,6 +169,23 @@ def walks(tree):
 def test_what_nothing_else_holds_is_copied_with_it(transfer):
     next(original := walks(("a", ("b",), ("c", ("d",)))))
     assert list(TRANSFERS[transfer](original)) == list(original) == [(1, "c"), (2, "d"), (3, "b")]
+
+
+@resumable
+def down(n):
+    if n:
+        yield from down(n - 1)
+    yield n
+
+
+@branching
+def test_one_that_is_nested_too_deeply_to_copy_is_unharmed(transfer):
+    next(shallow := down(50))
+    assert list(TRANSFERS[transfer](shallow)) == list(range(1, 51))
+    next(deep := down(250))
+    with suppress(RecursionError, NotSerializable):
+        TRANSFERS[transfer](deep)
+    assert list(deep) == list(range(1, 251))
 
 
 class Reader:

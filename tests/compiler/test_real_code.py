@@ -21,7 +21,7 @@ PACKAGES += os.environ.get("EFFECTFUL_PACKAGES", "").split()
 
 def definitions(package):
     folder = Path(package if os.sep in package else importlib.util.find_spec(package).submodule_search_locations[0])
-    for path in sorted(folder.rglob("*.py")):
+    for path in sorted(filter(Path.is_file, folder.rglob("*.py"))):
         text = path.read_bytes()
         if b"async def" in text or b"yield" in text:
             try:
