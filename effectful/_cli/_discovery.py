@@ -27,7 +27,7 @@ def served_by(app: object) -> list[Served]:
     found: dict[int, Served] = {}
     for part in _parts(app):
         if isinstance(part, BaseRoute) and isinstance(getattr(route := cast(Any, part), "offer", None), Offer):
-            engine, paths = route.worker.engine, {route.offer.path, route.path}
+            engine, paths = route.worker.engine, {route.offer.path}
         elif isinstance(part, Flows):
             engine, paths = part._engine, set()
         else:

@@ -90,7 +90,7 @@ def test_openapi_describes_the_start_and_not_the_pages(app, flows):
     assert (start["security"], sorted(start["responses"])) == ([{"HTTPBearer": []}], ["303", "422"])
 
 
-def test_the_command_finds_an_added_flow_and_its_runs(flows, browse):
+def test_the_command_finds_an_added_flow(flows):
     app, outer, router = FastAPI(), APIRouter(), APIRouter(prefix="/r")
     flows.add(router, "/greet", greet)
     outer.include_router(router, prefix="/b")

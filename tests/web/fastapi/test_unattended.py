@@ -11,7 +11,7 @@ from fastapi import APIRouter, BackgroundTasks, Depends, FastAPI, HTTPException,
 from fastapi.responses import PlainTextResponse
 
 from effectful import resumable
-from effectful.web import ask, deadline, hold, receive, sleep
+from effectful.web import ask, commit, deadline, hold, receive, sleep
 from tests.support.servers import wait_until
 from tests.support.web import visit
 
@@ -229,8 +229,10 @@ if "lifespan" in str(typing.get_type_hints(fastapi.params.Depends)):
         await receive("go")
         seen.append((direct, direct is indirect))
 
-    def test_a_dependency_of_the_lifespan_is_there_before_any_request(flows, browse):
+    @pytest.mark.parametrize("overrides", [{}, {member: str}])
+    def test_a_dependency_of_the_lifespan_is_there_before_any_request(flows, browse, overrides):
         app, router = FastAPI(lifespan=flows.lifespan), APIRouter()
+        app.dependency_overrides.update(overrides)
         flows.add(router, "/pooled", pooled)
         flows.add(app, "/direct", pooled)
         app.include_router(router)
@@ -240,3 +242,22 @@ if "lifespan" in str(typing.get_type_hints(fastapi.params.Depends)):
         send(client, flows)
         wait_until(lambda: len(seen) == 3, "the steps")
         assert seen == ["pool", (["the pool"], True), (["the pool"], True)]
+
+
+@resumable
+async def charges(user: Member):
+    await ask(Name)
+    await commit()
+    if "provider is down" in seen:
+        raise ConnectionError
+    return PlainTextResponse(f"Paid by {user}")
+
+
+def test_the_visitor_finishes_a_commit_that_needs_a_request(app, flows, browse):
+    flows.add(app, "/charges", charges)
+    client = browse(app, headers={"x-user": "ada"}, raise_server_exceptions=False)
+    page = visit(client, "/charges")
+    seen.append("provider is down")
+    failed = page.submit(name="x")
+    seen.clear()
+    assert (failed.status, failed.submit().text) == (500, "Paid by ada")

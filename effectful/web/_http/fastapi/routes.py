@@ -104,7 +104,7 @@ def add(
         add_route(path, start, methods=["HEAD"] if methods else ["GET", "HEAD"], name=name, include_in_schema=False)
     offer.declared = declared = router.routes[-1]
     assert isinstance(declared, APIRoute)
-    declared.dependant.dependencies += offer.keeper(declared.dependant)
+    offer.lasting.collect_from(declared.dependant)
     settings.offers.append(offer)
     settings.routes.append(declared)
 

@@ -69,11 +69,6 @@ def lasts(node: Dependant) -> bool:
     return node.scope == "lifespan"
 
 
-def lasting(node: Dependant) -> Iterator[Dependant]:
-    for each in node.dependencies:
-        yield from [each] if lasts(each) else lasting(each)
-
-
 def yields(call: Callable[..., Any] | None) -> bool:
     while isinstance(call, functools.partial):
         call = call.func

@@ -1,7 +1,5 @@
 """An added flow without a request: where its app has put it, its arguments, and the dependencies that need none."""
 
-import dataclasses
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -14,8 +12,9 @@ from ..._runs.background.ending import Unavailable
 from ..._runs.storage.vault import log
 from ..offers import Home, Offer, Supply
 from ..settings import Settings
+from .lasting import Lasting
 from .supplies import Solving
-from .trees import Tree, lasting, lasts, lent_names, names_in_query, yields
+from .trees import Tree, lasts, lent_names, names_in_query, yields
 
 
 class Added(Offer):
@@ -25,8 +24,7 @@ class Added(Offer):
         """Its first route, before any router was included."""
         self.app: Any = None
         """The last that it was seen in."""
-        self.lasting: dict[Any, object] = {}
-        """The values of the dependencies with `scope="lifespan"`."""
+        self.lasting = Lasting()
         self._settings = settings
 
     def _places(self) -> Iterator[tuple[str, Any]]:
@@ -85,17 +83,6 @@ class Added(Offer):
             )
         return value
 
-    def keeper(self, root: Dependant) -> list[Dependant]:
-        """FastAPI gives the lifespan's values only to requests, and to a dependency of the lifespan such as this."""
-        nodes = list(lasting(root))
-
-        async def keep(**values: object) -> None:
-            self.lasting.update((nodes[int(name)].call, value) for name, value in values.items())
-
-        keep.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
-        named = [dataclasses.replace(node, name=str(number)) for number, node in enumerate(nodes)]
-        return [Dependant(call=keep, dependencies=named, scope="lifespan", path=root.path)] if nodes else []
-
 
 def _starts(routes: Iterable[Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for route in routes:
@@ -121,14 +108,13 @@ class Unattended(Solving):
         _, self.route = self._offer.place(scope["path"].removeprefix(scope["root_path"]))
         self._offer = self.route.endpoint.offer
         self.flow, self.wanted, tree, root = self._offer.flow, [], Tree(self.route), self.route.dependant
+        self._offer.lasting.put_in(scope)
         self.attended_only = tree.attended_only()
         if self._starting:  # it may not use them before its first page
             self.values.update((name, Unavailable(name)) for name in self.attended_only)
         for node in root.dependencies:
             if not tree.needs_request(node) and (node.name or not lasts(node)):
-                await self._solve_one(
-                    self._with_lasting(node), guard=not (node.name or yields(tree.in_force(node).call))
-                )
+                await self._solve_one(node, guard=not (node.name or yields(tree.in_force(node).call)))
         special = {name: getattr(root, name) for name in ("background_tasks_param_name", "security_scopes_param_name")}
         await self.solve(Dependant(**special))
 
@@ -141,18 +127,3 @@ class Unattended(Solving):
             log.info("%r has no request to refuse, so %s goes on: %s", node.call, self._offer.name, refusal)
         else:
             self.wanted.append(node)
-
-    def _with_lasting(self, node: Dependant) -> Dependant:
-        if lasts(node):
-            if node.call not in self._offer.lasting:
-                raise LookupError(
-                    f"{self._offer.name} has no request from which to take {node.call!r}. Run the app's lifespan, and "
-                    "if only an including app or router depends on it, name it in flows.add(dependencies=) too."
-                )
-            value = self._offer.lasting[node.call]
-
-            async def kept() -> object:
-                return value
-
-            return Dependant(call=kept, name=node.name, path=node.path)
-        return dataclasses.replace(node, dependencies=[self._with_lasting(each) for each in node.dependencies])
