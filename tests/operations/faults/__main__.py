@@ -1,4 +1,4 @@
-"""The full fault test: `python -m tests.operations.faults`. It exits with 1 if any promise was broken."""
+"""The full fault test: `python -m tests.operations.faults bookings`. It exits with 1 if any promise was broken."""
 
 import argparse
 import signal
@@ -7,28 +7,34 @@ import tempfile
 import time
 from pathlib import Path
 
-from .harness import STORES, Trial
+from .bookings.trial import Bookings
+from .checkouts.trial import Checkouts
+from .rig import STORES
+
+_TRIALS = {"bookings": (Bookings, 10_000, 200), "checkouts": (Checkouts, 2000, 25)}
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.operations.faults", description=__doc__)
+    parser.add_argument("trial", choices=_TRIALS)
     parser.add_argument("--store", choices=STORES, action="append", help="default: each in turn")
-    parser.add_argument("--checkouts", type=int, default=2000)
-    parser.add_argument("--fault-every", type=int, default=25, metavar="CHECKOUTS")
+    parser.add_argument("--customers", type=int, help="default: 10,000 bookings or 2,000 checkouts")
+    parser.add_argument("--fault-every", type=int, metavar="CUSTOMERS", help="default: 200 or 25")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--seconds", type=int, default=1800, help="the most that one store may take")
+    parser.add_argument("--seconds", type=int, default=3600, help="the most that one store may take")
     options = parser.parse_args()
-    if min(options.checkouts, options.fault_every, options.seconds) < 1:
-        parser.error("--checkouts, --fault-every and --seconds must be positive")
+    make, customers, fault_every = _TRIALS[options.trial]
+    if any(each is not None and each < 1 for each in (options.customers, options.fault_every, options.seconds)):
+        parser.error("--customers, --fault-every and --seconds must be positive")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
     broken = False
     for store in options.store or STORES:
         began = time.monotonic()
         with (
             tempfile.TemporaryDirectory() as folder,
-            Trial(STORES[store], Path(folder), seed=options.seed, seconds=options.seconds) as trial,
+            make(STORES[store], Path(folder), seed=options.seed, seconds=options.seconds) as trial,
         ):
-            trial.run(options.checkouts, fault_every=options.fault_every)
+            trial.run(options.customers or customers, fault_every=options.fault_every or fault_every)
         print(f"{store}: {len(trial.violations)} violations in {time.monotonic() - began:.0f} s")
         for name, count in sorted(trial.counts.items()):
             print(f"{count:>10,} {name}")

@@ -11,12 +11,10 @@ import httpx2
 
 from tests.support.web import Page, browser
 
+from ..rig import Violation
+
 _WANDERING = 12  # moves, after which the shopper heads straight for the till
 _CHOICES = {"basket": {"Done": "review", "More": "item"}, "review": {"More": "item"}}
-
-
-class Violation(Exception):
-    """A broken promise: its kind, and the details."""
 
 
 class Seen(NamedTuple):

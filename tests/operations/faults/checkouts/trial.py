@@ -1,54 +1,23 @@
-"""Checkouts on two real workers while they and the store are killed, and then an audit of the ledger.
-
-The seed fixes what each shopper does and the order of the faults. Where exactly a fault lands is up to the scheduler.
-"""
+"""Checkouts while the workers and the store are killed, and then an audit of the ledger."""
 
 import itertools
 import json
-import random
-import secrets
-import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
 
-from tests.support.servers import PostgresServer, RedisServer
-from tests.support.web import Site
+from ..rig import Rig, Violation
+from .shopper import Shopper
 
-from .shopper import Shopper, Violation
-
-STORES = {"sqlite": None, "postgres": PostgresServer, "redis": RedisServer}
 _SHOPPERS = 8
 
 
-class Trial(ExitStack):
-    """`make_server` is None for SQLite. Afterwards `violations` has a kind and details for each broken promise."""
-
-    def __init__(self, make_server, folder, *, seed, seconds):
-        super().__init__()
-        self.make_server, self.folder, self.seed = make_server, folder, seed
-        self.deadline = time.monotonic() + seconds
-        self.random = random.Random(seed)
-        self.shoppers, self.violations, self.counts = [], [], Counter()
-
-    def __enter__(self):
-        with ExitStack() as started:
-            self.server = self.make_server and started.enter_context(self.make_server())
-            store = self.server.url if self.server else "sqlite:///shop.sqlite3"
-            env = {"SHOP_STORE": store, "SHOP_SECRET": secrets.token_urlsafe()}
-            self.sites = [
-                Site(f"{__package__}.shop:app", self.folder, env=env, options=["--no-access-log"]) for _ in "ab"
-            ]
-            for site in self.sites:
-                started.callback(site.kill)
-            self._start(self.sites)
-            self.pool = started.enter_context(ThreadPoolExecutor(_SHOPPERS))
-            started.callback(self._give_up)
-            self.push(started.pop_all())
-        return self
+class Checkouts(Rig):
+    app = f"{__package__}.shop:app"
 
     def run(self, checkouts, *, fault_every=None, bugs=(None,)):
-        faults, bugs = itertools.cycle([self._kill_a_worker, self._kill_the_store]), itertools.cycle(bugs)
+        self.shoppers, bugs = [], itertools.cycle(bugs)
+        self.pool = self.enter_context(ThreadPoolExecutor(_SHOPPERS))
+        self.callback(self._give_up)
         wave_size, jobs = fault_every or checkouts, []
         for first in range(0, checkouts, wave_size):
             orders = range(first, min(first + wave_size, checkouts))
@@ -57,7 +26,7 @@ class Trial(ExitStack):
             if fault_every:  # once some of the wave are through, and while others are under way
                 through = self.random.randint(1, max(1, len(wave) - _SHOPPERS))
                 list(itertools.islice(as_completed(wave), through))
-                next(faults)()
+                self.strike()
         for job in jobs:
             job.result()
         paid = [shopper for shopper in self.shoppers if shopper.receipt]
@@ -99,25 +68,6 @@ class Trial(ExitStack):
                 self._report(shopper, "shared key", charges)
             elif shopper.receipt and set(charges) != {(shopper.key, sum(shopper.receipt.prices))}:
                 self._report(shopper, "wrong charge", f"{charges} for {shopper.receipt.prices}")
-
-    def _kill_a_worker(self):
-        self.counts["workers killed"] += 1
-        self.random.choice(self.sites).restart()
-
-    def _kill_the_store(self):
-        """SQLite has no server. Its equivalent is that every process with the file open dies."""
-        self.counts["stores killed"] += 1
-        if self.server:
-            self.server.kill()
-            self.server.start()
-        else:
-            with ThreadPoolExecutor() as threads:
-                list(threads.map(Site.kill, self.sites))
-            self._start(self.sites)
-
-    def _start(self, sites):
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(Site.start, sites))
 
     def _give_up(self):
         """If the trial itself fails, nobody goes on retrying."""
