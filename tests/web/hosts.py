@@ -66,9 +66,9 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def two_workers(folder, **env):
+def two_workers(folder, app="tests.web.site:app", **env):
     """They start together, and share a folder. Browsers send both the same cookies, since ports do not count."""
-    workers = Workers(*(Site("tests.web.site:app", folder, env=env) for _ in range(2)))
+    workers = Workers(*(Site(app, folder, env=env) for _ in range(2)))
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         for worker in workers:
             stack.callback(worker.kill)

@@ -1,8 +1,6 @@
 """A request to a flow: to the path that starts it, or to one of its addresses."""
 
-import asyncio
 import re
-import time
 from collections.abc import Callable
 
 from starlette.responses import Response
@@ -30,15 +28,13 @@ from ..requests import parking, recents, submissions
 from ..requests.addresses import Use, parse, untangled
 from ..requests.visitors import ANEW, POLL, Visitor
 from ..settings import Settings
-from . import last_resort
+from . import last_resort, polling
 from .exchanges import Exchange, send_stylesheet
 from .refusals import way_back
 from .showing import Showing, button_page, problem, unfinished_page
 
 _BY = {Use.RETURN: Kind.RETURN, Use.LINK: Kind.LINK, Use.WAIT: Kind.WAIT}
 _STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
-_POLL_SECONDS = 15.0
-_POLLS = 15  # browsers follow 20 redirects
 
 
 async def serve(
@@ -222,29 +218,12 @@ class _Request(Exchange):
         return view
 
     async def _poll(self, caller: Present, visit: Visit) -> View:
-        """The waiting page's refresh. Until this is answered the browser keeps the page, and says nothing of it."""
-
         async def nothing(loan: Loan) -> None:
             """The request's dependencies end here, so that no connection is kept."""
 
         await self._supply.run(nothing)
-        run, until, pause = visit.run, time.monotonic() + _POLL_SECONDS, 0.05
-        await visit.load()
-        url = self.visitor.url(Use.PAGE, run.id, visit.page_id)
-        while run.status.newest == visit.page_id and run.status.wait and not run.status.failure:
-            if time.monotonic() > until:
-                count = self.visitor.parameters[POLL]
-                more = int(count) + 1 if re.fullmatch(r"[0-9]{1,2}", count) else _POLLS
-                return redirect(f"{url}?{POLL}={more}" if more < _POLLS else url)
-            try:
-                async with asyncio.timeout(pause := min(pause * 1.5, 1)):
-                    while (await self.visitor.request.receive())["type"] != "http.disconnect":
-                        await asyncio.sleep(0.01)
-                break
-            except TimeoutError:
-                if not await run.unchanged():
-                    await run.load()
-        return redirect(url)
+        visitor, url = self.visitor, self.visitor.url(Use.PAGE, visit.run.id, visit.page_id)
+        return redirect(await polling.poll(visit, url, visitor.parameters[POLL], visitor.request.receive))
 
     async def _lead_to(self, caller: Present, run: Run, lead: Lead) -> View:
         visitor, reply = self.visitor, self.reply

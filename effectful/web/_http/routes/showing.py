@@ -21,7 +21,8 @@ from ..._runs.visits import Shown, Visit
 from ..callers import Present
 from ..pages.responses import Header, View, html_view
 from ..requests.addresses import Address, Use
-from ..requests.visitors import HIDE, POLL
+from ..requests.visitors import HIDE
+from . import polling
 
 _JSON: Header = (b"content-type", b"application/json")
 _PROBLEM: Header = (b"content-type", b"application/problem+json")
@@ -67,7 +68,10 @@ class Showing:
     async def view(self, loan: Loan) -> View:
         shown, page = self._shown, self._shown.page
         if shown.unfinished:
-            return unfinished_page(self._caller, self._url)
+            view = unfinished_page(self._caller, self._url)
+            if self._visitor.wants_json or not polling.moves_by_itself(self._run, shown.page_id):
+                return view
+            return view._replace(headers=[*view.headers, polling.refresh(self._url)])
         try:
             if page.kind in Kind.ASKED:
                 return await self._question(loan)
@@ -161,7 +165,7 @@ class Showing:
                 return json_view(content, 200, (b"retry-after", b"2"))
             variables = {"title": title, "text": text, "url": self._url, "buttons": page.buttons}
             html = self._caller.draw("wait.html", variables | {"handover": page.view is not None})
-        return html_view(html, 200, (b"refresh", f"1; url={self._url}?{POLL}=0".encode()))
+        return html_view(html, 200, polling.refresh(self._url))
 
     def _full_load(self) -> View | None:
         """For what a script's request cannot do: leave the site, download a file, or move on by itself."""
