@@ -20,7 +20,7 @@ RUN /opt/tools/bin/pip wheel --no-index --no-deps --no-build-isolation --wheel-d
     && /opt/tools/bin/pip --python /opt/app/bin/python check
 
 FROM ${BASE_IMAGE}
-# The app owns only /data, where the default SQLite store and its generated secret go.
+# The app owns only /data, where the demo's database, the default store and its generated secret go.
 RUN groupadd --gid 10001 app \
     && useradd --no-log-init --uid 10001 --gid app --home-dir /data app \
     && install -d -o app -g app /data

@@ -38,4 +38,5 @@ services:
     restart: unless-stopped
 
 volumes:
+  demo:
   redis:

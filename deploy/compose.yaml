@@ -30,4 +30,5 @@ services:
     restart: unless-stopped
 
 volumes:
+  demo:
   postgres:

@@ -22,6 +22,9 @@ services:
       FORWARDED_ALLOW_IPS: "*"
     deploy:
       replicas: 2
+    # The demo's own database of seats and payments. Flows are in the store.
+    volumes:
+      - demo:/data
     read_only: true
     tmpfs:
       - /tmp

@@ -8,7 +8,7 @@ import uvicorn
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="effectful-demo",
-        description="Serve the demo site. Its flows are kept in effectful.sqlite3, in the current folder.",
+        description="Serve the demo site. It keeps effectful.sqlite3 and demo.sqlite3 in the current folder.",
     )
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     parser.add_argument("--port", type=int, default=8000, help="the port to listen on (default: %(default)s)")

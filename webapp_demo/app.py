@@ -1,11 +1,4 @@
-"""The site: three flows, and a page that lists them.
-
-It needs no settings. A deployment sets EFFECTFUL_STORE, EFFECTFUL_SECRET (several are separated by commas, with the
-newest last) and EFFECTFUL_BASE_URL.
-"""
-
-import os
-from pathlib import Path
+"""The site's addresses."""
 
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
@@ -13,35 +6,37 @@ from starlette.responses import Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from effectful.web import Flows, render
+from effectful.web import render
 
+from . import approval, booking, payments
 from .bindings import NumberRequests, tour
 from .checkout import checkout
-from .languages import translate
 from .signup import signup
-
-HERE = Path(__file__).parent
-
-secrets = [secret.strip() for secret in os.environ.get("EFFECTFUL_SECRET", "").split(",") if secret.strip()]
-flows = Flows(
-    store=os.environ.get("EFFECTFUL_STORE") or None,
-    secret=secrets or None,
-    base_url=os.environ.get("EFFECTFUL_BASE_URL") or None,
-    templates=HERE / "templates",
-    translate=translate,
-)
+from .site import HERE, flows
 
 
 async def home() -> Response:
     return render("home.html", title="Web flows as plain functions")
 
 
+async def as_json() -> Response:
+    return render("json.html", title="The checkout as JSON")
+
+
 app = Starlette(
     routes=[
         flows.route("/", home),  # a flow that never waits stores nothing
         flows.route("/checkout", checkout),
+        flows.route("/json", as_json),
         flows.route("/signup", signup),
         flows.route("/bindings", tour),
+        flows.route("/book", booking.book),
+        Route(payments.WEBHOOK, booking.webhook, methods=["POST"]),
+        flows.route("/pay/{key}", payments.pay),
+        flows.route("/expenses", approval.desk),
+        flows.route("/expenses/claim", approval.claim),
+        flows.route("/expenses/approve", approval.approve, methods=[]),  # only `flows.start` starts it
+        Route("/expenses/sign-in/{role}", approval.sign_in, methods=["POST"]),
         Route("/healthz", flows.health),
         Mount("/static", StaticFiles(directory=HERE / "static"), name="static"),
     ],

@@ -3,11 +3,13 @@
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
-from effectful import resumable
-from effectful.web import ask, choose, commit, render
+from effectful import Dynamic, resumable
+from effectful.web import ask, choose, commit, render, review
 
 from .languages import Language, language
 from .shop import Address, Item, Order, charge
+
+shown_order: Dynamic[Order] = Dynamic("shop.order")
 
 
 class Preferences(BaseModel):
@@ -29,8 +31,8 @@ async def checkout() -> Response:
         else:
             order.collector = (await ask(Collection, title="Collection")).name
 
-        while await choose("Pay", "Add something", title="Check your order", context={"order": order}) != "Pay":
-            order.items += await fill_basket()
+        with shown_order.bind(order):  # for review.html. After a Change the flow runs on from there, and comes back.
+            await review(title="Check your order", text=f"Total: €{order.total}", submit="Pay")
 
         key = await commit()  # one tab gets past this line, and Back stops here
         payment = await charge(order.total, idempotency_key=key)
@@ -42,5 +44,7 @@ async def fill_basket() -> list[Item]:
     items = []
     while True:
         items.append(await ask(Item, title="Choose a tea", submit="Add to basket"))
-        if await choose("Check out", "Add another", title="Added", context={"order": Order(items)}) == "Check out":
+        basket = {"order": Order(items)}
+        wanted = await choose("Check out", "Add another", title="Added", template="added.html", context=basket)
+        if wanted == "Check out":
             return items

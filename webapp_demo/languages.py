@@ -16,12 +16,10 @@ class Language(Enum):
 
 language = Dynamic("shop.language", default=Language.ENGLISH)
 
-FRENCH = {
+FRENCH = {  # model-translated
     "Add another": "En ajouter un autre",
-    "Add something": "Ajouter un thé",
     "Add to basket": "Ajouter au panier",
     "Added": "C'est dans le panier",
-    "Back": "Retour",
     "Check out": "Passer la commande",
     "Check your order": "Vérifiez votre commande",
     "Choose a tea": "Choisissez un thé",
@@ -29,13 +27,10 @@ FRENCH = {
     "Collect it": "Retrait en boutique",
     "Collected by": "À retirer par",
     "Collection": "Retrait",
-    "Continue": "Continuer",
     "Deliver it": "Livraison",
     "Delivery": "Livraison",
-    "Error": "Erreur",
     "How would you like to get it?": "Comment souhaitez-vous la recevoir ?",
     "Name": "Nom",
-    "optional": "facultatif",
     "Packets of 100 g": "Sachets de 100 g",
     "Pay": "Payer",
     "Payment reference": "Référence du paiement",
@@ -44,7 +39,6 @@ FRENCH = {
     "Street": "Rue",
     "Tea": "Thé",
     "Thank you": "Merci",
-    "There is a problem": "Il y a un problème",
     "Where should it go?": "Où faut-il la livrer ?",
     "Who will collect it?": "Qui viendra la retirer ?",
 }

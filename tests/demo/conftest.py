@@ -13,3 +13,11 @@ def demo(tmp_path_factory):
 def client(demo):
     with browser(demo.url) as client:
         yield client
+
+
+@pytest.fixture(scope="package")
+def hurried(tmp_path_factory):
+    """Two workers on one port, whose seats and managers get three seconds."""
+    folder = tmp_path_factory.mktemp("hurried")
+    with Site("webapp_demo.app:app", folder, env={"DEMO_SECONDS": "3"}, options=["--workers", "2"]) as site:
+        yield site

@@ -7,8 +7,9 @@ from pathlib import Path
 from starlette.responses import HTMLResponse, JSONResponse
 
 from effectful import resumable
-from effectful.web import choose, output
-from webapp_demo.app import app, flows
+from effectful.web import choose, output, suspend
+from webapp_demo.app import app
+from webapp_demo.site import flows
 
 
 @resumable
@@ -22,9 +23,15 @@ async def held():
     return HTMLResponse("<h1>Finished</h1>")
 
 
+@resumable
+async def sign_in():
+    request = await suspend(lambda url: JSONResponse(url), method="GET")
+    return JSONResponse(request.query_params["id_token"])
+
+
 async def seen(request):
     return JSONResponse({"url": str(request.url), "client": request.client.host, "worker": request.scope["server"][0]})
 
 
-app.routes.append(flows.route("/held", held))
+app.routes.extend([flows.route("/held", held), flows.route("/sign-in", sign_in), flows.callback("/returned")])
 app.add_route("/seen", seen)

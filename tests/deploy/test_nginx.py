@@ -1,6 +1,8 @@
 """The real nginx configuration, in front of two real workers on PostgreSQL."""
 
+import base64
 import re
+import secrets
 import signal
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -82,6 +84,32 @@ def test_nginx_passes_the_largest_submission_that_the_app_takes_and_no_more(clie
     beyond = page.submit(files=picture, padding="x" * limits.body_size)
     assert (beyond.status, beyond.html) == (413, "That is too large to send. Go back and choose a smaller file.\n")
     assert page.submit(files={"picture": ("me.png", b"\x89PNG")}).title == "Check your mail"
+
+
+def test_a_long_form_post_to_the_callback_resumes(deployment, client):
+    state, token = client.get("/sign-in").json(), secrets.token_urlsafe(3840)
+    with browser(deployment.url, follow_redirects=False) as without_cookies:  # as a POST from another site is
+        posted = without_cookies.post("/returned", data={"state": state, "id_token": token})
+    assert client.get(posted.next_request.url).json() == token
+
+
+def test_the_waiting_pages_poll_is_answered_when_the_payment_comes(client):
+    review = visit(client, "/book").choose("A1").submit(name="A Guest")
+    payment = review.submit()
+    refresh = review.reload().response.headers["refresh"].partition("url=")[2]
+    with ThreadPoolExecutor(1) as thread:
+        poll = thread.submit(visit, client, refresh)
+        with pytest.raises(TimeoutError):
+            poll.result(1)
+        payment.choose("paid")
+        assert poll.result().title == "Your ticket for A1"
+
+
+def test_an_upload_arrives_whole(client):
+    picture = b"\x89PNG" + secrets.token_bytes(1_000_000)
+    page = visit(client, "/signup").submit(username="buyer", email="buyer@example.com", password="long enough")
+    link = page.submit(files={"picture": ("me.png", picture)}).attributes["confirm"]["href"]
+    assert base64.b64encode(picture).decode() in visit(client, link).submit().html
 
 
 def test_nginx_follows_the_name_to_other_replicas_without_a_reload(deployment, client):
