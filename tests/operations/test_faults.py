@@ -48,7 +48,7 @@ def test_bookings_survive_killed_workers_and_a_killed_store(store, tmp_path):
 
 
 def test_the_harness_notices_defects_in_the_box_office(tmp_path):
-    bugs = ["no-commit", "no-release", "no-refund", "no-take", "refund-too", "raises"]
+    bugs = ["own-key", "no-release", "no-refund", "no-take", "refund-too", "raises"]
     with Bookings(None, tmp_path, seed=1, seconds=180) as trial:
         trial.run(120, bugs=bugs, patience=3)
     assert dict(trial.violations).keys() >= {

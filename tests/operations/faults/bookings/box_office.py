@@ -37,7 +37,9 @@ async def book(buyer, seconds, card, bug):
                 with deadline(seconds) as until:
                     guest = await ask(Guest, title=f"guest {buyer} {seat}", buttons=CANCEL)
                     await review(title=f"review {buyer} {seat} {guest.name}", submit="Pay", buttons=CANCEL)
-                    key = str(uuid.uuid4()) if bug == "no-commit" else await commit()
+                    key = await commit()
+                    if bug == "own-key":
+                        await world("open", buyer, str(uuid.uuid4()), until.timestamp(), False)
                     await world("open", buyer, key, until.timestamp(), card == "saved")
                     page = None if card == "saved" else partial(to_provider, key)
                     payment = await receive(f"paid:{key}", page=page, title=f"waiting {buyer} {key}", buttons=CANCEL)
@@ -93,7 +95,8 @@ async def webhook(request):
     return Response(status_code=204)
 
 
-flows = Flows(os.environ["SHOP_STORE"], os.environ["SHOP_SECRET"], background=True, limits=Limits(claim=3))
+limits = Limits(claim=3, attempts=2)
+flows = Flows(os.environ["SHOP_STORE"], os.environ["SHOP_SECRET"], background=True, limits=limits)
 app = Starlette(
     routes=[
         flows.route("/book/{buyer:int}/{seconds:float}/{card}/{bug}", book),
