@@ -40,7 +40,7 @@ async def buy(day: str, seat: str, buyer: str) -> Response:
     try:
         async with hold(partial(reserve, day, seat, buyer), partial(release, day, seat, buyer)):
             with deadline(PATIENCE):
-                text = f"{seat} is held for you for {PATIENCE:g} seconds."
+                text = f"Your seat is held for {PATIENCE:g} seconds."
                 guest = await ask(Guest, title="Who is coming?", text=text, buttons=["Cancel"])
                 await review(text=f"Total: {PRICE}", submit="Pay", buttons=["Cancel"])
                 key = await commit()

@@ -6,6 +6,8 @@ import pytest
 from tests.support.servers import wait_until
 from tests.support.web import Page, browser, visit
 
+from .test_checkout import change
+
 pytestmark = pytest.mark.once
 
 
@@ -77,3 +79,10 @@ def test_a_declined_payment_releases_the_seat_and_a_made_up_webhook_does_nothing
     payment.choose("declined")
     assert "You have not been charged." in shows(review, "Your seat has been released").text
     wait_until(lambda: not guests(demo, "A4"), "the seat to be released")
+
+
+def test_changing_the_seat_at_the_review_gives_up_the_first(demo, client):
+    review = visit(client, "/book").choose("B2").submit(name="A Guest")
+    review = change(review, "Pick a seat").choose("B3")
+    assert (review.title, "Row B, seat 3" in review.text) == ("Check your answers", True)
+    assert (guests(demo, "B2"), guests(demo, "B3")) == ([], [None])

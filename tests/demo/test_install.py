@@ -20,7 +20,9 @@ def run(*command, cwd=None):
 def source(tmp_path):
     """The files as they are now, committed or not, in a repository of their own."""
     copy = tmp_path / "source"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__"))
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__", "node_modules")
+    )
     return copy
 
 
