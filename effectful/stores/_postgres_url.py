@@ -9,7 +9,7 @@ import re
 import socket
 import ssl
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import unquote, urlencode
 
 from ._remote import checked_url
 
@@ -76,6 +76,9 @@ def read_url(url: str) -> Target:
     timeout = _number(options, "connect_timeout") or None
     own = _socket_options(options), options.pop("search_path", None), options.pop("pool_mode", None)
     user, at, hosts = parts.netloc.rpartition("@")
+    if "," in hosts and "[" in hosts and not timeout:  # asyncpg's URL parser may refuse such a list as the host.
+        options.pop("port", None)
+        options["host"], hosts = unquote(hosts), ""
     each = hosts.split(",") if timeout else [hosts]  # The timeout is for each host, and asyncpg's for all together.
     return Target([f"postgresql://{user}{at}{host}{parts.path}?{urlencode(options)}" for host in each], timeout, *own)
 

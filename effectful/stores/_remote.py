@@ -166,7 +166,7 @@ def checked_url(url: str, schemes: tuple[str, ...]) -> tuple[SplitResult, dict[s
     """The URL's parts and options. In a malformed URL any part may be the password, so none is quoted."""
     parts, options = None, {}
     with suppress(ValueError):
-        split = urlsplit(url)
+        split = _split(url)
         options = dict(parse_qsl(split.query, strict_parsing=bool(split.query)))
         parts = split
     hosts = parts.netloc.rpartition("@")[2].split(",") if parts else []
@@ -179,6 +179,15 @@ def checked_url(url: str, schemes: tuple[str, ...]) -> tuple[SplitResult, dict[s
     else:
         return parts, options
     raise ValueError(f"The store's URL {problem}.")
+
+
+def _split(url: str) -> SplitResult:
+    """Newer Pythons refuse an IPv6 address in a list of hosts, so `urlsplit` is not shown the list."""
+    match = re.fullmatch(r"([^/?#]*//(?:[^/?#]*@)?)([^/?#@]*,[^/?#@]*)([/?#].*|)", url)
+    if match is None:
+        return urlsplit(url)
+    parts = urlsplit(match[1] + match[3])
+    return parts._replace(netloc=parts.netloc + match[2])
 
 
 def _is_host(text: str) -> bool:

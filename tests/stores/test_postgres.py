@@ -150,3 +150,9 @@ async def test_the_systems_certificates_are_used_and_the_hosts_name_is_checked(t
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "missing"))
     with pytest.raises(ValueError, match="no file of trusted certificates"):
         open_store(url)
+
+
+async def test_a_list_of_hosts_may_have_an_ipv6_address(postgres_server):
+    url = postgres_server.empty_url().replace("/postgres?", f",[::1]:{postgres_server.port}/postgres?")
+    async with aclosing(open_store(url)) as store:
+        assert await store.write("run", 0, {"key": b"value"}, keep=60)
