@@ -61,15 +61,12 @@ class StaleContinuation(EffectError):
         self.line = line
 
 
-class NotLent(EffectError):
+class NotLent(StaleContinuation):
     """The stored state names a value that belongs to the request, and the one at hand has none of that `name`."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name)
+        super().__init__(f"the stored state needs the value of the dependency `{name}`, and there is none")
         self.name = name
-
-    def __str__(self) -> str:
-        return f"the stored state needs the value of the dependency `{self.name}`, and there is none"
 
 
 class SharedValueWarning(RuntimeWarning):
