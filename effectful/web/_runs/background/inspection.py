@@ -14,7 +14,7 @@ from ..engine import Engine, Loan
 from ..steps.sealing import opened
 from ..storage.ids import ASIDE
 from ..storage.records import PAGE, STATE, Status
-from ..storage.run import Run
+from ..storage.run import Run, TooNew
 
 T = TypeVar("T")
 
@@ -103,8 +103,8 @@ class Stored:
         if not self.served.serves(status):
             return Obstacle("its route is gone")
         unpacked = tried(lambda: self.run.page(status.newest, page))
-        k: Continuation | Obstacle = unpacked if isinstance(unpacked, Obstacle) else self.load(keys[1], state)
-        return k
+        k = unpacked if isinstance(unpacked, Obstacle) else self.load(keys[1], state)
+        return k if isinstance(k, Continuation | Obstacle) else UNREADABLE
 
     async def behind(self) -> AsyncGenerator[tuple[str, bytes], None]:
         """The key and bytes of each continuation from the newest page back to a commit or an outside hop."""
@@ -137,9 +137,9 @@ async def find(app: Sequence[Served], run_id: str, *, expired: bool | None = Non
             if await run.find() is None or expired not in (None, run.lapsed):
                 continue
             ours = served.serves(run.status)
-        except StoreUnavailable:
-            raise
-        except Exception:
+        except Exception as error:
+            if isinstance(error, StoreUnavailable) and not isinstance(error, TooNew):
+                raise
             best = best or Stored(served, run, run.lapsed, None)
             continue
         if ours:

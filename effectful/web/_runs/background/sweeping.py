@@ -19,7 +19,7 @@ from ..storage.alarms import Alarm
 from ..storage.entries import Entry
 from ..storage.events import Event
 from ..storage.ids import ALARM, ASIDE, EVENT
-from ..storage.run import Run
+from ..storage.run import Run, TooNew
 from ..storage.vault import log
 from .attending import ring
 from .ending import EXPIRED, Fate, Unloadable, end, note
@@ -69,6 +69,8 @@ async def remove(engine: Engine, run_id: str, grace: float | None = None) -> Fat
         if not engine.host.serves(run.status) and engine.around and not run.status.finished:
             raise Unloadable from LookupError("its route is not among this app's")
         return await end(engine, run, EXPIRED)
+    except TooNew:
+        return Fate.TAKEN
     except (InvalidContinuation, Unloadable) as error:
         cause = error.__cause__ if isinstance(error, Unloadable) else error
     over, first = await _grace(store, run.id, run.version, grace)
@@ -95,6 +97,8 @@ async def remove_aside(engine: Engine, entry_id: str) -> Fate:
             fate = await ring(engine, Alarm.named(entry_id), steps=False)
             return Fate.ALIVE if fate is Fate.KEPT else fate
         await entry.peek()
+    except TooNew:
+        return Fate.ALIVE
     except InvalidContinuation:
         if entry_id.startswith(ALARM) or not (await _grace(vault.store, entry.id, entry.version, _GRACE))[0]:
             return Fate.ALIVE

@@ -21,6 +21,10 @@ _LATEST_RUNS = 256
 _UNKNOWN = Status(FORMAT, "?")
 
 
+class TooNew(StoreUnavailable):
+    """To a visitor it is an outage, which another worker may not have. It is no reason to give up on other runs."""
+
+
 class Run:
     def __init__(self, vault: Vault, run_id: str) -> None:
         self.vault = vault
@@ -93,13 +97,16 @@ class Run:
             snapshot = await vault.store.read(self.id, (STATUS, format1.STATUS, *keys))
             self.version, self.lapsed, (data, old, *records) = snapshot
             if data is None and old is not None:
-                self.status = format1.upgraded(self.unseal(format1.STATUS, old), vault.now() + vault.limits.idle)
+                try:
+                    self.status = format1.upgraded(self.unseal(format1.STATUS, old), vault.now() + vault.limits.idle)
+                except StoreUnavailable:  # the signpost
+                    raise TooNew("a run has its status where only a later release can find it") from None
                 return records
         if data is None:
             return None
         fields = self.unseal(STATUS, data)
         if fields[0] > FORMAT:
-            raise StoreUnavailable(f"a run is in format {fields[0]}, which only a later release can serve")
+            raise TooNew(f"a run is in format {fields[0]}, which only a later release can serve")
         self.status, self._signposted = Status(*fields), True
         return records
 
