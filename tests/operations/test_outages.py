@@ -1,4 +1,4 @@
-"""Over HTTP: a store that is down, slow or full costs a visitor one retry, and the worker nothing."""
+"""Over HTTP: a store that is down, slow, full or read-only costs a visitor one retry, and the worker nothing."""
 
 import resource
 import sqlite3
@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager, nullcontext
 
 import pytest
 
-from tests.support.servers import PostgresServer, RedisServer, need
+from tests.support.servers import PostgresServer, RedisServer, need, wait_until
 from tests.support.web import browser, visit
 
-from .helpers import SECRET, Theatre
+from .helpers import SECRET, Theatre, seated
 
 
 @contextmanager
@@ -42,6 +42,26 @@ def redis_full(server, site):
 
 
 @contextmanager
+def postgres_read_only(server, site):
+    def turn(setting):
+        server.sql(f"ALTER SYSTEM SET default_transaction_read_only = {setting}")
+        server.sql("SELECT pg_reload_conf()")
+        wait_until(lambda: server.sql("SHOW default_transaction_read_only") == [(setting,)], "the setting")
+
+    turn("on")
+    yield
+    turn("off")
+
+
+@contextmanager
+def redis_demoted(server, site):
+    with RedisServer(repl_diskless_sync_delay=600) as primary:  # it never gets to send its own, empty, data
+        server.command("REPLICAOF", "127.0.0.1", primary.port)
+        yield
+        server.command("REPLICAOF", "NO", "ONE")
+
+
+@contextmanager
 def sqlite_locked(server, site):
     with closing(sqlite3.connect(site.folder / "theatre.sqlite3", isolation_level=None)) as db:
         db.execute("BEGIN IMMEDIATE")
@@ -70,8 +90,8 @@ def patiently(action):
     ("make_server", "outages"),
     [
         pytest.param(nullcontext, [sqlite_locked, sqlite_full], id="sqlite"),
-        pytest.param(PostgresServer, [down, frozen, postgres_full], id="postgres"),
-        pytest.param(RedisServer, [down, frozen, redis_full], id="redis"),
+        pytest.param(PostgresServer, [down, frozen, postgres_full, postgres_read_only], id="postgres"),
+        pytest.param(RedisServer, [down, frozen, redis_full, redis_demoted], id="redis"),
     ],
 )
 def test_an_outage_is_a_503_and_the_page_stays_valid(make_server, outages, tmp_path):
@@ -86,11 +106,25 @@ def test_an_outage_is_a_503_and_the_page_stays_valid(make_server, outages, tmp_p
                     refused, health = page.choose("Buy"), client.get("/health")
                 assert (refused.status, refused.response.headers["retry-after"]) == (503, "2"), outage.__name__
                 assert "try again" in refused.title
-                if outage in (down, frozen):
-                    assert (health.status_code, health.headers["retry-after"]) == (503, "2")
+                assert (health.status_code, health.headers.get("retry-after")) == (503, "2"), outage.__name__
                 assert patiently(page.reload).title in ("Seat", "Not finished yet")
                 assert patiently(lambda page=page: page.choose("Buy")).title == "Tiket for stalls"
                 assert patiently(lambda: visit(client, "/health")).html == "ok\n"
     log = site.log.read_text()
     assert "the store is unavailable" in log
     assert "Traceback" not in log
+
+
+def test_no_new_secret_is_made_beside_a_store_that_has_runs(tmp_path):
+    theatre, secret = Theatre(tmp_path, sweep_every=0.02), tmp_path / "theatre.sqlite3.secret"
+    with theatre.site() as site, browser(site.url) as client:
+        page = seated(client, "Ann")
+        site.kill()
+        backup = secret.rename(tmp_path / "backup")
+        site.start()
+        assert [each.status for each in (visit(client, "/health"), visit(client, "/book"), page.reload())] == [500] * 3
+        wait_until(lambda: "sweeping failed" in site.log.read_text(), "a sweep")
+        assert not secret.exists()
+        assert f"{secret.name} is missing, but the store beside it has runs" in site.log.read_text()
+        backup.rename(secret)
+        assert (page.choose("Buy").title, visit(client, "/health").status) == ("Tiket for stalls", 200)
