@@ -76,7 +76,7 @@ async def _look_in(
         if fate not in (Fate.ALIVE, Fate.HELD):
             return fate
         spent = run.status.alarm is not None and run.status.alarm[0] == run.ringing
-        if (run.version > version and not spent) or await run.save(run.status):
+        if (run.version > version and not spent) or await run.save(run.status, durable=True):
             return fate
     return Fate.ALIVE
 
@@ -96,10 +96,12 @@ async def attend(
                 if (lead := await attempt(engine, run, caller, plan)) is None:
                     return Fate.TAKEN
                 await follow_on(engine, run, caller, lead)
-            except (StoreUnavailable, Superseded, Expired):
+            except (StoreUnavailable, Superseded):
                 raise
             except Exception as error:
                 failure = run.status.failure
+                if failure is None and isinstance(error, Expired):
+                    raise
                 if failure is None:  # that could not be written down
                     run.log(logging.ERROR, "failed in a step without a request", error)
                     return Fate.TAKEN

@@ -7,7 +7,7 @@ from effectful.stores import StoreUnavailable
 from ..engine import Caller, Engine
 from ..errors import Superseded
 from ..storage import events
-from ..storage.records import EVENT, TURN, WAKE, Kind
+from ..storage.records import TURN, WAKE, Kind
 from ..storage.run import Run
 from . import waking
 from .claims import Claims
@@ -27,11 +27,12 @@ async def attempt(engine: Engine, run: Run, caller: Caller, plan: Plan) -> Lead 
             return None
         if plan.key and (plan.key == WAKE or (page and page.kind == Kind.CHECKPOINT)):
             plan = await waking.settle(run, plan, claims.leases[plan.key])
+        step = Step(engine, run, caller, claims, plan)
         try:
             with span(run, caller.present):
-                return await Step(engine, run, caller, claims, plan).take()
+                return await step.take()
         finally:
-            if plan.verdict and plan.verdict[0] == EVENT and status.wait and status.wait[0]:
+            if step.received and status.wait and status.wait[0]:
                 with contextlib.suppress(StoreUnavailable):
                     await events.note_received(run.vault, status.wait[0])
 

@@ -10,14 +10,14 @@ Invariants:
 """
 
 import asyncio
+import contextlib
 import functools
 import inspect
 import logging
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
 from effectful import Continuation, barrier
-from effectful.stores import StoreUnavailable
 
 from ..engine import Caller, Engine, Loan
 from ..errors import Superseded
@@ -46,6 +46,7 @@ class Holds:
         self._taken: set[str] = set()
         self._refused: set[str] = set()
         self._released: set[str] = set()
+        self._intended: dict[str, bytes] = {}
         self._revocable = False  # a rollback may undo it
         self.missing: list[tuple[str, Any]] = []
         """What the page that is being resumed has to take again."""
@@ -64,34 +65,39 @@ class Holds:
             if each not in self._refused | self._released and (each not in of or not (sure or each in self._taken))
         ]
 
-    async def release(self, hold: str) -> None:
-        """As a piece of work of its own."""
-        await self._doubt([hold])
-        await self._engine.within(self._run, self._caller, functools.partial(self._call_release, hold))
-        await self._record(lambda holds: holds.pop(hold, None))
-
     async def tidy(self, *, insist: bool = False) -> None:
-        """Release what the run has left behind. What fails is tried again later."""
+        """Release what the run has left behind."""
+        await self.let_go(schedule.strays(self._run.status), insist=insist)
+
+    async def let_go(self, holds: Sequence[str], *, insist: bool = False) -> None:
+        """Each as a piece of work of its own. What fails is tried again later, and is in the way only of a `take`."""
         run, vault = self._run, self._run.vault
-        for hold in schedule.strays(run.status):
+        for hold in holds:
             if insist or schedule.is_due(run.status.holds[hold][2], vault.now()):
+                await self._doubt([hold])
                 try:
-                    await self.release(hold)
-                except (StoreUnavailable, Superseded):
-                    raise
+                    await self._engine.within(run, self._caller, functools.partial(self._call_release, hold))
                 except Exception as error:
                     record, _, before = run.status.holds[hold]
                     failure = schedule.failed(before, error, vault.limits, vault.now())
                     await self._record(functools.partial(dict.update, **{hold: (record, False, failure)}))
                     stuck = "" if failure[1] else ", and is stuck"
                     run.log(logging.ERROR, f"could not release a hold{stuck}", error)
+                else:
+                    await self._forget({hold})
 
     async def after_failure(self) -> None:
         """What the step took stays unsure, and so does what it released in a transaction."""
         gone = self._refused | (set() if self._revocable else self._released)
+        taken = {each: (self._intended[each], False, None) for each in self._taken}
         self.stored()
-        if gone:
-            await self._record(lambda holds: [holds.pop(each, None) for each in gone])
+        if taken and not await self._claims.leases[TURN].renew():
+            # Whoever took the turn from this worker may have released them before they were taken.
+            await self._claims.leases.pop(TURN).__aexit__()
+            await self._take_turn(any_epoch=True)
+            await self._record(lambda holds: holds.update(taken))
+        elif gone:
+            await self._forget(gone)
 
     # During a step's code
 
@@ -123,6 +129,7 @@ class Holds:
                 self._released.clear()
             raise
         self._refused.discard(hold)
+        self._released.discard(hold)
         self._taken.add(hold)
 
     def settled(self, status: Status) -> Status:
@@ -156,22 +163,28 @@ class Holds:
             self._taken.discard(hold)
             self._released.add(hold)
         await self._record(lambda holds: holds.update({each: (data, False, None) for each, data in records.items()}))
-        self._released.difference_update(records)
-        self._refused.update(records)  # until `take` has returned
+        self._intended |= records
+        self._refused |= records.keys() - self._released  # until `take` has returned
 
-    async def _take_turn(self) -> None:
+    async def _take_turn(self, *, any_epoch: bool = False) -> None:
         run, patience = self._run, Patience(self._run.vault.limits.wait)
         epoch = run.status.epoch
         await run.exist()
         while not await self._claims.take([TURN]):
             await patience.wait()
-            await run.load()
-            if run.status.epoch != epoch:
+            if await run.find() is None or run.lapsed or (run.status.epoch != epoch and not any_epoch):
                 raise Superseded
 
     async def _doubt(self, doubted: list[str]) -> None:
-        if sure := [each for each in doubted if self._run.status.holds[each][1]]:
-            await self._record(lambda holds: holds.update({each: (holds[each][0], False, None) for each in sure}))
+        """Also if they are unsure already, unless that is known to be durable."""
+        run = self._run
+        if doubted and (run.confirmed != run.version or any(run.status.holds[each][1] for each in doubted)):
+            await self._record(
+                lambda holds: holds.update({each: (holds[each][0], False, holds[each][2]) for each in doubted})
+            )
+
+    async def _forget(self, gone: set[str]) -> None:
+        await self._record(lambda holds: [holds.pop(each, None) for each in gone])
 
     async def _record(self, change: Callable[[Any], object]) -> None:
         def changed(status: Status) -> Status:
@@ -183,7 +196,7 @@ class Holds:
     async def _call_release(self, hold: str, loan: Loan) -> None:
         release, bindings = opened(self._run, self._run.status.holds[hold][0], loan)
         async with asyncio.timeout(_RELEASING):
-            with bindings:
+            with bindings, no_stray_cancellation():
                 await _call(release)
 
 
@@ -191,3 +204,14 @@ async def _call(function: Callable[[], object]) -> None:
     with barrier():
         if inspect.isawaitable(result := function()):
             await result
+
+
+@contextlib.contextmanager
+def no_stray_cancellation() -> Iterator[None]:
+    """The app's code may await something that was cancelled. That is a failure like any other, and counts as one."""
+    try:
+        yield
+    except asyncio.CancelledError as error:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        raise RuntimeError("it awaited something that had been cancelled") from error

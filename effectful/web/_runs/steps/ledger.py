@@ -19,11 +19,13 @@ from ..storage import schedule
 from ..storage.leases import Lease
 from ..storage.records import PAGE, Page, Status
 from ..storage.run import Run
+from .claims import Claims
 from .files import Files
 
 
 class Ledger:
-    def __init__(self, run: Run, lease: Lease | None, files: Files) -> None:
+    def __init__(self, run: Run, lease: Lease | None, files: Files, claims: Claims | None = None) -> None:
+        """`lease` is checked by each write. All of `claims` are checked when somebody else has written."""
         self.epoch = run.status.epoch
         self.pages: dict[str, Page] = {}
         self.records: dict[str, bytes | None] = {}
@@ -32,6 +34,7 @@ class Ledger:
         self._lease = lease
         self._claim = lease.claim if lease else None
         self._files = files
+        self._claims = claims
 
     def put(self, key: str, value: object) -> int:
         """Add a record to the next write, and return its size."""
@@ -47,8 +50,9 @@ class Ledger:
         self, change: Callable[[Status], Awaitable[Status]], *, last: bool = True, durable: bool = False
     ) -> None:
         """Steps in other tabs may write in between. That is no conflict unless one of them has raised the epoch."""
-        run, lease = self._run, self._lease
+        run, lease, limits = self._run, self._lease, self._run.vault.limits
         while True:
+            self.check_epoch()
             if unsent := self._files.unsent():
                 await self._send(unsent)
                 continue
@@ -58,7 +62,7 @@ class Ledger:
                 pages=status.pages + len(self.pages),
                 size=status.size + self.size,
                 updated=now,
-                expires=schedule.expiry(status, run.vault.limits, now),
+                expires=status.expires if status.wait and not self.pages else schedule.expiry(status, limits, now),
             )
             records = {**self.records, **deleted} if deleted else self.records
             if await run.save(status, records, self._claim, release=last, durable=durable):
@@ -83,5 +87,12 @@ class Ledger:
 
     async def _catch_up(self) -> None:
         await self._run.load()
-        if self._run.status.epoch != self.epoch or (self._lease and not await self._lease.renew()):
+        self.check_epoch()
+        for lease in self._claims.leases.values() if self._claims else ():
+            if not await lease.renew():
+                raise Superseded
+
+    def check_epoch(self) -> None:
+        """The step also reads the run anew for its holds."""
+        if self._run.status.epoch != self.epoch:
             raise Superseded

@@ -41,7 +41,7 @@ from . import pages
 from .asking import Asking
 from .claims import Claims
 from .files import Files
-from .holds import Holds
+from .holds import Holds, no_stray_cancellation
 from .ledger import Ledger
 from .pages import Made
 from .stops import FLOW, Checkpoint, Entering, Lead, Plan, Refill, Waiting
@@ -69,12 +69,14 @@ class Step:
         self.loan = NO_LOAN
         self.holds = Holds(engine, run, caller, claims)
         self.promised: list[tuple[str, Any]] = []  # the coroutines of ask, choose and the like, with their names
+        self.received = False
+        """The flow has been given the event that it waited for."""
         self._engine = engine
         self._claims = claims
         self._plan = plan
         self._lease = claims.leases.get(plan.key or "")
         self._files = Files(run, plan.submission)
-        self._ledger = Ledger(run, self._lease, self._files)
+        self._ledger = Ledger(run, self._lease, self._files, claims)
         self._asking = Asking(run, self._ledger, self._files, plan)
         self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
@@ -108,6 +110,8 @@ class Step:
             raise self._raised
         if verdict[0] == BUTTON:
             raise Pressed(verdict[1])
+        if verdict[0] == EVENT:
+            self.received = True
         return verdict[1]
 
     async def answer(self, question: Question[Any]) -> Any:
@@ -126,7 +130,8 @@ class Step:
                 raise TooMuch("pages", run.vault.limits.pages)
             if run.status.holds:
                 await self._make_way()
-            lead = await self._stretches()
+            with contextlib.nullcontext() if self.caller.present else no_stray_cancellation():
+                lead = await self._stretches()
         except Exception as error:
             self.caller.settle(stored=False)
             with contextlib.suppress(StoreUnavailable, Superseded):  # the run's alarm is for what is left
@@ -167,8 +172,7 @@ class Step:
         if leaving := self.holds.in_the_way(plan.page.holds if plan.page else ()):
             sure = any(self.run.status.holds[each][1] for each in leaving)
             if not sure or await self._asking.may_be_accepted(self._engine, self.caller):
-                for hold in leaving:
-                    await self.holds.release(hold)
+                await self.holds.let_go(leaving)
 
     async def _stretch(self, loan: Loan) -> Made | Refill | None:
         self.loan = loan
@@ -259,7 +263,7 @@ class Step:
         self.caller.settle(stored=True)
         if self._lease is None and await self._claims.take([OUTCOME]):  # or a worker would take the commit over
             self._lease = self._claims.leases[OUTCOME]
-            self._ledger = Ledger(self.run, self._lease, self._files)
+            self._ledger = Ledger(self.run, self._lease, self._files, self._claims)
             self._asking = Asking(self.run, self._ledger, self._files, self._plan)
         elif self._lease is None:
             raise Superseded
@@ -318,6 +322,7 @@ class Step:
 
         # What follows a commit or a wait is as durable as that, or a receipt that was shown could be lost.
         durable = bool(pending or made.wait or run.status.pending or plan.key == WAKE or self.holds.moved)
+        durable = durable or made.page.holds != run.status.inside  # so that a release may follow at once
         await self._ledger.write(change, last=pending is None, durable=durable)
         self.holds.stored()
         self._raised = None

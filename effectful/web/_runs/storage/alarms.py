@@ -20,7 +20,8 @@ class Alarm(NamedTuple):
         return cls(alarm_id, target, int(version))
 
 
-async def set_alarm(store: Store, target: str, version: int, seconds: float, *, durable: bool) -> str:
+async def set_alarm(store: Store, target: str, version: int, seconds: float) -> str:
+    """Always durably, since a later write of the target, which is durable, may rely on it."""
     alarm_id = f"{ALARM}{version}.{random_text(6)}.{target}"
-    await store.write(alarm_id, 0, {}, keep=max(seconds, 0), durable=durable)
+    await store.write(alarm_id, 0, {}, keep=max(seconds, 0), durable=True)
     return alarm_id

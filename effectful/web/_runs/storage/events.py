@@ -95,7 +95,7 @@ async def store(vault: Vault, name: str, value: object) -> tuple[bool, list[str]
             if state.sent is None:
                 state = state._replace(name=name, sent=sent, delivered=not state.waiters)
                 if state.waiters:
-                    alarms.append(await set_alarm(vault.store, copy.id, copy.version, 0, durable=True))
+                    alarms.append(await set_alarm(vault.store, copy.id, copy.version, 0))
             if await copy.change(state, durable=True):
                 break
             await _again(copy)

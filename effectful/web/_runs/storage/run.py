@@ -30,6 +30,8 @@ class Run:
         self.vault = vault
         self.id = run_id
         self.version = 0
+        self.confirmed = 0
+        """The last version that this worker has written durably."""
         self.status = _UNKNOWN
         self.lapsed = False
         """The store has let it expire, so it can be read and deleted, but not written."""
@@ -150,16 +152,15 @@ class Run:
         *,
         release: bool = False,
         durable: bool = False,
-        soon: float | None = None,
     ) -> bool:
         """Write all of it, or nothing if the run has changed since it was loaded or the claim has been lost.
 
-        Its alarm and its users' lists are seen to first. `soon` is how long work that is due may be left to others.
+        Its alarm and its users' lists are seen to first.
         """
         vault, now = self.vault, self.vault.now()
         keep = max(status.expires - now, 0)
         if kept := schedule.is_kept(status, vault.background):
-            status = await self._alarmed(status, now, vault.limits.claim if soon is None else soon, durable)
+            status = await self._alarmed(status, now)
         elif status.alarm:
             status = status._replace(alarm=None)
         listed = status.listed
@@ -176,19 +177,21 @@ class Run:
         ):  # fmt: skip
             return False
         self.version, self.status, self._signposted = self.version + 1, status, True
+        if durable:
+            self.confirmed = self.version
         if listed:
             await self._delist(set(listed).difference(status.listed), self.version)
         return True
 
-    async def _alarmed(self, status: Status, now: float, soon: float, durable: bool) -> Status:
+    async def _alarmed(self, status: Status, now: float) -> Status:
         """An alarm that is set for earlier will do, since it sets the next."""
-        at = schedule.next_call(status, self.vault.background, now + soon)
+        at = schedule.next_call(status, self.vault.background, now + self.vault.limits.claim)
         if status.alarm and status.alarm[0] == self.ringing:
             status = status._replace(alarm=None)
         if at is None or (status.alarm and status.alarm[1] <= at):
             return status
         await self.exist()
-        alarm = await set_alarm(self.vault.store, self.id, self.version, min(at - now, FOREVER), durable=durable)
+        alarm = await set_alarm(self.vault.store, self.id, self.version, min(at - now, FOREVER))
         return status._replace(alarm=(alarm, at))
 
     async def exist(self) -> None:
@@ -214,8 +217,9 @@ class Run:
         return Lease(self.vault, claim) if taken else None
 
     async def delete(self) -> None:
+        """Every user's list is put right first, since afterwards nothing would lead to it."""
+        await self._delist({*self.status.listed, *self.status.users.values()}, self.version + 1)
         await self.vault.store.delete(self.id)
-        await self._delist(set(self.status.listed), self.version + 1)
 
     async def _delist(self, gone: set[str], version: int) -> None:
         with contextlib.suppress(StoreUnavailable):  # then the list is put right when it is next read
