@@ -12,6 +12,7 @@ from ..web._forms._speech import current_speech
 from ..web._http.pages.responses import View
 from ..web._runs.answers import memory, trails
 from ..web._runs.engine import Loan
+from ..web._runs.errors import Expired
 from ..web._runs.questions import BUTTON, Answers
 from ..web._runs.steps.sealing import opened
 from ..web._runs.storage.records import Kind
@@ -74,6 +75,8 @@ async def see(run: Run, shown: Shown, undrawn: Undrawn, loan: Loan) -> Seen:
         return await _question(run, shown, loan, known)
     if stored.view:
         known |= _made(View.unpack(stored.view), undrawn)
+    elif stored.kind != Kind.WAIT:
+        raise Expired("The time for it has run out.")
     if stored.kind != Kind.WAIT:
         return Seen(Page("final" if stored.kind == Kind.FINAL else "suspend", **known), stored.kind)
     (title, text, _), bindings = opened(run, stored.drawing or b"", loan)
