@@ -1,0 +1,14 @@
+import pytest
+
+from effectful.testing import Driver
+
+
+@pytest.fixture
+def log():
+    return []
+
+
+@pytest.fixture
+async def driver(log):
+    async with Driver(dependencies={"log": log}) as driver:
+        yield driver
