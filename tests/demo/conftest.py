@@ -17,7 +17,7 @@ def client(demo):
 
 @pytest.fixture(scope="package")
 def hurried(tmp_path_factory):
-    """Two workers on one port, whose seats and managers get three seconds."""
+    """Two workers on one port, whose seats and managers get five seconds."""
     folder = tmp_path_factory.mktemp("hurried")
-    with Site("webapp_demo.app:app", folder, env={"DEMO_SECONDS": "3"}, options=["--workers", "2"]) as site:
+    with Site("webapp_demo.app:app", folder, env={"DEMO_SECONDS": "5"}, options=["--workers", "2"]) as site:
         yield site

@@ -14,7 +14,9 @@ def test_a_manager_is_reminded_and_decides_while_the_employee_is_away(hurried):
         waiting = visit(employee, "/expenses/claim").submit(purpose="A <b>train</b>", amount="12.5")
         assert waiting.title == "Waiting for the manager"
 
-        hurried.restart()
+        hurried.kill()
+        wait_until(lambda: not hurried._listens(), "the workers to die, which outlast their parent")
+        hurried.start()
         wait_until(lambda: "Reminder" in visit(manager, "/expenses").text, "the reminder")
         desk = visit(manager, "/expenses")
         assert "run-2" not in desk.ids
