@@ -114,3 +114,15 @@ def test_nothing_is_lost_or_misread_in_an_upgrade_or_a_rollback(store_url, relea
         wait_until(lambda: both.ledger("bell") and both.ledger("release lapsing"), "the new worker to catch up")
         assert (both.ledger("bell"), on(new, newer, choice="Buy").title) == (["bell rings"], "Tiket for stalls")
     assert "Traceback" not in old.log.read_text() + new.log.read_text()
+
+
+def test_a_commit_that_the_release_left_unfinished_is_listed_and_retried(release, tmp_path):
+    theatre = Theatre(tmp_path, ("await commit()\n", "await commit()\n        1 / 0\n"), secret=SECRET)
+    (site := theatre.site()).env["PYTHONPATH"] = release
+    with site, browser(site.url) as client:
+        page = seated(client, site, "Ann")
+        assert page.choose("Buy").status == 500
+    theatre.deploy(BACKGROUND)
+    listed = theatre.command("list", "theatre:app", "--stuck", limits={"claim": 0.01, "wait": 0.01})
+    assert (listed.returncode, listed.stdout.splitlines()[1].split()[:2]) == (1, [run_of(page.url), "stuck"])
+    assert theatre.command("retry", "theatre:app", run_of(page.url)).stdout == f"Run {run_of(page.url)} is finished.\n"

@@ -1,6 +1,7 @@
 """The steps that an edit has put before the point where a run waits, and that the run will therefore never take."""
 
 import ast
+import functools
 from collections import Counter
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ class Skipped(NamedTuple):
     certain: bool  # if not, it is new or changed, or looks like one that is
 
 
+@functools.lru_cache(4096)  # many runs wait at each place
 @any_depth
 def skipped_before(place: Place, point: Point) -> list[Skipped]:
     unit = point.unit

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import re
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -41,6 +42,7 @@ def has_route(status: Status) -> bool:
     return not status.home or bool(status.home[0])
 
 
+@functools.cache
 def _shape(path: str) -> str:
     """What of a route shows in its pages' addresses: neither its parameters' names nor a last slash."""
     return re.sub(r"\{[^}]*\}", "{}", path).rstrip("/")
