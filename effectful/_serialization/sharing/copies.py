@@ -7,6 +7,7 @@ original meanwhile.
 import ast
 import sys
 from collections.abc import Iterator, Set
+from functools import cached_property
 from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any, NamedTuple
 
@@ -112,8 +113,16 @@ def _copied(roots: Iterator[_Held], named: Set[int]) -> dict[int, _Held]:
                 continue
             found[id(value)] = held
         if len(queue) < _MOST and not _is_row(value):
-            queue += [held._replace(value=each, whole=False) for _, each in parts_of(value) if type(each) not in ATOMS]
+            queue += [held._replace(value=each, whole=False) for each in _stored(value) if type(each) not in ATOMS]
     return found
+
+
+def _stored(value: Any) -> list[Any]:
+    """Its parts, less what the library has worked out and does not store, such as a form's schema with its locales."""
+    kind, parts = type(value), parts_of(value)
+    if is_instance(value) and is_own(kind.__module__):
+        return [each for name, each in parts if not isinstance(getattr(kind, name, None), cached_property)]
+    return [each for _, each in parts]
 
 
 def _is_row(value: Any) -> bool:
