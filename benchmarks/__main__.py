@@ -4,9 +4,10 @@ import argparse
 import multiprocessing
 import sys
 import time
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 
-from .harness import plot, report
+from .harness import plot, report, results
 from .harness.rounds import FULL, QUICK
 from .rows import ROWS, run
 
@@ -20,30 +21,37 @@ def main() -> None:
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="the rows to measure; all of them by default")
     parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds, at a fiftieth of the sizes")
-    parser.add_argument("--write", action="store_true", help="rewrite the tables and plot of docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="put each row into docs/benchmarks.md once it is done")
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}. Choose from: {', '.join(ROWS)}")
-    if options.write and options.rows:
-        parser.error("--write replaces every table with the figures of one run, so it takes no rows")
     if sys.platform != "linux":
         parser.error("the benchmarks need Linux, to read a server's CPU clock and memory")
 
     scale = QUICK if options.quick else FULL
     conditions = report.conditions(scale)
     print(conditions, flush=True)
-    lines = []
+    lines, failed = [], []
     for name in options.rows or ROWS:
         print(f"\n{name}", flush=True)
         started = time.monotonic()
-        # A new process for each row, so that no row runs among what another one's peers have left behind.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            lines += process.submit(run, name, scale).result()
+        try:
+            # A new process for each row, so that no row runs among what another one's peers have left behind.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                measured = process.submit(run, name, scale).result()
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+            continue
         print(f"  ({time.monotonic() - started:.0f} s)")
+        lines += measured
+        if options.write:
+            kept = results.keep(name, results.Result(conditions, measured), ROWS)
+            report.write(kept)
+            plot.draw([line for result in kept.values() for line in result.lines], report.PAGE.with_suffix(".svg"))
     print(f"\n{report.summary(lines)}")
-    if options.write:
-        report.write(lines, conditions)
-        plot.draw(lines, report.PAGE.with_suffix(".svg"))
+    if failed:
+        sys.exit(f"Failed, and so left as they were: {' '.join(failed)}")
 
 
 main()

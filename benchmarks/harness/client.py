@@ -9,6 +9,7 @@ from typing import Self
 
 from .rounds import WrongAnswer
 
+FORM = "application/x-www-form-urlencoded"
 _HEADERS = "User-Agent: Mozilla/5.0\r\nAccept: text/html\r\nSec-Fetch-Site: same-origin\r\n"
 
 
@@ -17,7 +18,7 @@ class Connection:
 
     def __init__(self, port: int) -> None:
         self._host = f"127.0.0.1:{port}"
-        self._socket = socket.create_connection(("127.0.0.1", port), timeout=60)
+        self._socket = socket.create_connection(("127.0.0.1", port), timeout=300)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._reader = self._socket.makefile("rb")
 
@@ -28,23 +29,25 @@ class Connection:
         self._reader.close()
         self._socket.close()
 
-    def open(self, url: str, cookies: dict[str, str], form: str | None = None) -> tuple[str, str]:
+    def open(self, url: str, cookies: dict[str, str], form: bytes | None = None, media: str = FORM) -> tuple[str, str]:
         """GET `url`, or POST `form` to it, and follow redirects. Returns the last address and its page."""
         while True:
-            status, location, page = self.request(url, cookies, form)
+            status, location, page = self.request(url, cookies, form, media)
             if status not in (302, 303):
                 return url, page
             url, form = location, None
 
-    def request(self, url: str, cookies: dict[str, str], form: str | None = None) -> tuple[int, str, str]:
+    def request(
+        self, url: str, cookies: dict[str, str], form: bytes | None = None, media: str = FORM
+    ) -> tuple[int, str, str]:
         """The status, `Location` and body of one response. Its cookies go into `cookies`."""
         head = f"{'GET' if form is None else 'POST'} {url} HTTP/1.1\r\nHost: {self._host}\r\n{_HEADERS}"
         if cookies:
             head += f"Cookie: {'; '.join(cookies.values())}\r\n"
         if form is not None:
-            head += f"Origin: http://{self._host}\r\nContent-Type: application/x-www-form-urlencoded\r\n"
+            head += f"Origin: http://{self._host}\r\nContent-Type: {media}\r\n"
             head += f"Content-Length: {len(form)}\r\n"
-        self._socket.sendall(f"{head}\r\n{form or ''}".encode())
+        self._socket.sendall(f"{head}\r\n".encode() + (form or b""))
         # A server that writes a response in pieces would otherwise wait 40 ms for each acknowledgement.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 

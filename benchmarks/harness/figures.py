@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
-_UNITS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "KB": 1e3, "MB": 1e6}
+_UNITS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "KB": 1e3, "MB": 1e6, "%": 1e-2}
 
 
 class Figure:
@@ -17,9 +17,16 @@ class Figure:
         self.low, self.median, self.high = min(self.values), statistics.median(self.values), max(self.values)
 
     def __str__(self) -> str:
-        low, median, high = (_digits(value / _UNITS.get(self.unit, 1)) for value in (self.low, self.median, self.high))
-        spread = "" if low == high else f" ({low} to {high})"
-        return f"{median}{'' if self.unit == 'x' else ' '}{self.unit}{spread}"
+        low, high = (_digits(value / _UNITS.get(self.unit, 1)) for value in (self.low, self.high))
+        return self.brief if low == high else f"{self.brief} ({low} to {high})"
+
+    @property
+    def brief(self) -> str:
+        return _with_unit(_digits(self.median / _UNITS.get(self.unit, 1)), self.unit)
+
+
+def _with_unit(number: str, unit: str) -> str:
+    return f"{number}{'' if unit in ('x', '%') else ' '}{unit}"
 
 
 def _digits(value: float) -> str:
@@ -31,7 +38,9 @@ class Compare(Enum):
 
     COST = "ours / theirs, at most"
     GAIN = "theirs / ours, at least"
+    RATE = "ours / theirs, at least"
     EXCESS = "ours - theirs, at most"
+    ALONE = "ours, at most"
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,7 @@ class Target:
     aim: float | None = None
 
     def allows(self, value: float, bound: float) -> bool:
-        return value >= bound if self.compare is Compare.GAIN else value <= bound
+        return value >= bound if self.compare in (Compare.GAIN, Compare.RATE) else value <= bound
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,8 @@ class Line:
     beside: str = ""
     theirs: Figure | str | None = None
     target: Target | None = None
+    table: str = "others"
+    """Where it goes in docs/benchmarks.md: "lead", "release" or "others"."""
 
     @property
     def compare(self) -> Compare:
@@ -61,6 +72,8 @@ class Line:
     @property
     def outcome(self) -> Figure | None:
         """Taken round by round, between turns that were close in time."""
+        if self.compare is Compare.ALONE and isinstance(self.ours, Figure):
+            return self.ours
         if not (isinstance(self.ours, Figure) and isinstance(self.theirs, Figure)):
             return None
         pairs = zip(self.ours.values, self.theirs.values, strict=True)
@@ -72,13 +85,15 @@ class Line:
     def worded(self) -> tuple[Figure, str] | None:
         """The outcome as people say it. A gain that is really a loss is turned over: nothing is "0.5x less"."""
         outcome = self.outcome
-        if outcome is None:
+        if outcome is None or self.compare is Compare.ALONE:
             return None
-        if self.compare is Compare.GAIN:
-            return (
-                (outcome, "less") if outcome.median >= 1 else (Figure((1 / v for v in outcome.values), "x"), "as much")
-            )
-        return outcome, "more" if self.compare is Compare.EXCESS else "as much"
+        if self.compare is Compare.EXCESS:
+            return outcome, "more"
+        if self.compare is not Compare.GAIN:
+            return outcome, "as much"
+        if outcome.median < 1:
+            return Figure((1 / value for value in outcome.values), "x"), "as much"
+        return outcome, "less"
 
     @property
     def verdict(self) -> str:
@@ -102,7 +117,8 @@ class Line:
         """One of the target's bounds in words."""
         if value is None:
             return ""
-        if self.compare is Compare.EXCESS:
+        if self.compare in (Compare.EXCESS, Compare.ALONE):
             unit = self.ours.unit if isinstance(self.ours, Figure) else "bytes"
-            return f"{value / _UNITS.get(unit, 1):g} {unit} more" if value else "none"
+            amount = _with_unit(f"{value / _UNITS.get(unit, 1):g}", unit)
+            return amount if self.compare is Compare.ALONE else f"{amount} more" if value else "none"
         return f"{value:g}x less" if self.compare is Compare.GAIN and value > 1 else f"{value:g}x"

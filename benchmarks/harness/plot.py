@@ -1,4 +1,4 @@
-"""One plot: our cost as a multiple of the other's, for every ratio that has a target."""
+"""One plot: our cost as a multiple of the other's, for the ratios of the leading table."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,11 @@ _AIM: dict[str, Any] = {"marker": "D", "markersize": 6, "markerfacecolor": "whit
 
 
 def draw(lines: Sequence[Line], path: Path) -> None:
-    shown = [line for line in lines if line.target and line.outcome and line.compare is not Compare.EXCESS]
+    shown = [
+        line for line in lines if line.table == "lead" and line.target and line.outcome and line.outcome.unit == "x"
+    ]
+    if not shown:
+        return
     figure = Figure(figsize=(10, 1.3 + 0.46 * len(shown)), layout="constrained")
     axes = figure.subplots()
     axes.axvline(1, color="#7f8696", linewidth=1)
@@ -30,7 +34,7 @@ def draw(lines: Sequence[Line], path: Path) -> None:
             axes.plot(target.aim**power, place, **_AIM)
         axes.plot([outcome.low**power, outcome.high**power], [place, place], color=colour, linewidth=2)
         axes.plot(outcome.median**power, place, "o", color=colour, markersize=8)
-        label = f"{worded[0].median:.2f}x {worded[1]}"
+        label = f"{worded[0].brief} {worded[1]}"
         axes.text(1.01, place, label, color=colour, va="center", transform=axes.get_yaxis_transform())
 
     axes.set_yticks(range(len(shown)), [f"{line.work}\nbeside {line.beside}".replace("`", "") for line in shown])

@@ -9,15 +9,16 @@ import shutil
 import sqlite3
 import subprocess
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .figures import Figure, Line
+from .results import Result
 from .rounds import FULL, Scale
 
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 
-_PACKAGES = "starlette uvicorn django django-formtools dispatch-py langgraph aleff stateless"
+_PACKAGES = "starlette uvicorn django django-formtools dbos dispatch-py langgraph aleff stateless"
 _COMMANDS = {"Racket": "racket", "PostgreSQL": "psql", "Redis": "redis-server"}
 
 
@@ -40,27 +41,23 @@ def conditions(scale: Scale) -> str:
     )
 
 
-def _cells(line: Line) -> list[str]:
-    def shown(figure: Figure | str | None) -> str:
-        return f"skipped: {figure}" if isinstance(figure, str) else str(figure or "")
-
-    outcome = " ".join(map(str, line.worded or ()))
-    cells = [line.work, shown(line.ours), line.beside, shown(line.theirs), outcome]
-    if line.target:
-        verdict = line.verdict + ", but not in every round" * line.close
-        cells += [line.bound(line.target.must), line.bound(line.target.aim), verdict]
-    return cells
-
-
 def as_text(line: Line) -> str:
-    work, ours, beside, theirs, outcome, *judged = _cells(line)
-    text = f"  {work}: {ours}"
-    if theirs:
-        text += f"\n      beside {beside}: {theirs}{f' = {outcome}' if outcome else ''}"
-    if judged:
-        must, aim, verdict = judged
-        text += f"\n      {verdict.upper()} (must reach {must}{f', aim for {aim}' if aim else ''})"
+    text = f"  {line.work}: {_shown(line.ours)}"
+    if line.theirs:
+        outcome = " ".join(map(str, line.worded or ()))
+        text += f"\n      beside {line.beside}: {_shown(line.theirs)}{f' = {outcome}' if outcome else ''}"
+    if line.target:
+        must, aim = line.bound(line.target.must), line.bound(line.target.aim)
+        text += f"\n      {_verdict(line).upper()} (must reach {must}{f', aim for {aim}' if aim else ''})"
     return text
+
+
+def _shown(figure: Figure | str) -> str:
+    return f"skipped: {figure}" if isinstance(figure, str) else str(figure)
+
+
+def _verdict(line: Line) -> str:
+    return line.verdict + ", but not in every round" * line.close
 
 
 def summary(lines: Sequence[Line]) -> str:
@@ -68,19 +65,45 @@ def summary(lines: Sequence[Line]) -> str:
     return "Targets: " + (", ".join(f"{count} {verdict}" for verdict, count in sorted(counts.items())) or "none")
 
 
-def _table(headings: Sequence[str], lines: Sequence[Line]) -> str:
-    rows = [headings, ["---"] * len(headings), *map(_cells, lines)]
+def _cells(line: Line) -> list[str]:
+    """Only the figure that is judged has its spread."""
+    ours, theirs = (each.brief if isinstance(each, Figure) else _shown(each or "") for each in (line.ours, line.theirs))
+    if not line.theirs:
+        ours, beside = _shown(line.ours), ""
+    else:
+        beside = theirs if line.table == "release" else f"{line.beside}: {theirs}"
+    result = [" ".join(map(str, line.worded))] if line.worded else []
+    if line.target and line.outcome:
+        result += [
+            _verdict(line) if line.table == "release" else f"target {line.bound(line.target.must)}: {_verdict(line)}"
+        ]
+    return [line.work, ours, beside, "; ".join(result)]
+
+
+def _table(lines: Sequence[Line], name: str) -> str:
+    headings = ["Work", "effectful", "Release 0.1" if name == "release" else "Beside", "Result"]
+    rows = [headings, ["---"] * len(headings), *(_cells(line) for line in lines if line.table == name)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def write(lines: Sequence[Line], measured_on: str, page: Path = PAGE) -> None:
+def _runs(results: Mapping[str, Result]) -> str:
+    """The conditions of each run that has figures on the page, with its rows if there are several."""
+    rows: dict[str, list[str]] = {}
+    for name, result in results.items():
+        rows.setdefault(result.conditions, []).append(f"`{name}`")
+    main, *others = sorted(rows, key=lambda conditions: -len(rows[conditions]))
+    known = main.splitlines()
+    again = [
+        f"Measured apart: {', '.join(rows[each])}. {' '.join(said for said in each.splitlines() if said not in known)}"
+        for each in others
+    ]
+    return "\n\n".join([main, *again])
+
+
+def write(results: Mapping[str, Result], page: Path = PAGE) -> None:
     """Replace what stands between each `<!-- name -->` and its `<!-- /name -->`."""
-    headings = ["Work", "Ours", "Beside", "That takes", "Ours takes"]
-    parts = {
-        "conditions": measured_on,
-        "targets": _table([*headings, "Must reach", "Aim for", "Verdict"], [line for line in lines if line.target]),
-        "others": _table(headings, [line for line in lines if not line.target]),
-    }
+    lines = [line for result in results.values() for line in result.lines]
+    parts = {"conditions": _runs(results), **{name: _table(lines, name) for name in ("lead", "release", "others")}}
     text = page.read_text("utf-8")
     for name, part in parts.items():
         before, opening, rest = text.partition(f"<!-- {name} -->")

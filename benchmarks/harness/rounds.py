@@ -32,7 +32,7 @@ class Scale:
         return None
 
 
-FULL = Scale(rounds=7, seconds=1.0, divisor=1)
+FULL = Scale(rounds=5, seconds=1.0, divisor=1)
 QUICK = Scale(rounds=3, seconds=0.25, divisor=50)
 
 

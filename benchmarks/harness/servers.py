@@ -2,19 +2,25 @@
 
 import contextlib
 import ctypes
+import json
 import os
+import re
 import secrets
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
 
 from tests.support.servers import PostgresServer, RedisServer, wait_until
-from tests.support.web import Site
+from tests.support.web import ROOT, Site
 
+from .client import Connection
 from .rounds import Scale
 
 STORES = ("SQLite", "PostgreSQL", "Redis")
+SECRET = secrets.token_urlsafe(32)
 
 
 class Server:
@@ -31,18 +37,27 @@ class Server:
                     total += time.clock_gettime(clock.value)
         return total
 
-    def memory(self) -> int:
-        """Resident bytes."""
-        return int(Path(f"/proc/{self.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    def memory(self, *, peak: bool = False) -> int:
+        """Resident bytes, now or at the most since it started."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return 1024 * int(re.findall(rf"{'VmHWM' if peak else 'VmRSS'}:\s*(\d+)", status)[0])
+
+    def get(self, path: str, **query: object) -> Any:
+        """The JSON of an endpoint through which a row drives its app."""
+        with Connection(self.port) as connection:
+            return json.loads(connection.request(f"{path}?{urlencode(query)}", {})[2])
 
 
 _LIBC = ctypes.CDLL(None)
 
 
 @contextlib.contextmanager
-def serve(app: str | Sequence[str], store: str | None = None) -> Iterator[Server]:
-    """One worker in an empty folder. `app` is `module:attribute` for uvicorn, or a command that takes `--port`."""
-    env = {"WIZARD_STORE": store or "", "WIZARD_SECRET": secrets.token_urlsafe(32)}
+def serve(app: str | Sequence[str], store: str | None = None, tree: str = str(ROOT)) -> Iterator[Server]:
+    """One worker in an empty folder. `app` is `module:attribute` for uvicorn, or a command that takes `--port`.
+
+    `effectful` is imported from `tree`.
+    """
+    env = {"WIZARD_STORE": store or "", "WIZARD_SECRET": SECRET, "PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
     command = None if isinstance(app, str) else app
     with (
         tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder,
@@ -58,10 +73,11 @@ def serve(app: str | Sequence[str], store: str | None = None) -> Iterator[Server
 class Database:
     """An empty durable store of one of the `STORES`, with the settings that docs/stores.md asks for."""
 
-    def __init__(self, kind: str, stack: contextlib.ExitStack) -> None:
+    def __init__(self, kind: str, stack: contextlib.ExitStack, parent: str | None = None) -> None:
+        """`parent` is the folder in which a SQLite file goes."""
         self._server: PostgresServer | RedisServer | None = None
         if kind == "SQLite":
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="effectful-benchmark-"))
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="effectful-benchmark-", dir=parent))
             self.url = f"sqlite:///{folder}/flows.sqlite3"
         else:
             self._server = stack.enter_context(PostgresServer() if kind == "PostgreSQL" else RedisServer())

@@ -3,12 +3,27 @@
 from ..harness.figures import Line
 from ..harness.report import as_text
 from ..harness.rounds import Scale
-from . import awaits, effects, full_store, growth, late_step, memory, queens, round_trip, startup, throughput, wizard
+from . import (
+    awaits,
+    core,
+    effects,
+    full_store,
+    large_input,
+    late_step,
+    memory,
+    queens,
+    round_trip,
+    startup,
+    throughput,
+    timers,
+    waiting,
+    wake,
+    wizard,
+)
 
-ROWS = {
-    row.__name__.rpartition(".")[2]: row
-    for row in (wizard, round_trip, late_step, awaits, queens, effects, memory, full_store, throughput, startup, growth)
-}
+_OF_THE_SERVER = wizard, wake, waiting, timers, large_input, throughput, memory, full_store, late_step
+_OF_THE_CORE = round_trip, awaits, queens, effects, core, startup
+ROWS = {row.__name__.rpartition(".")[2]: row for row in (*_OF_THE_SERVER, *_OF_THE_CORE)}
 
 
 def run(name: str, scale: Scale) -> list[Line]:

@@ -55,8 +55,7 @@ def measure(scale: Scale) -> Iterator[Line]:
     cases: list[tuple[str, Loop, Loop, Source, Target | None]] = [
         ("that returns at once", compiled, plain, at_once, target),
         ("that returns at once, inside `results.append(...)`", compiled_appending, plain_appending, at_once, None),
-        ("of `sleep(0)`", compiled, plain, through_the_loop, target),
-        ("of `sleep(0)`, under a prompt", partial(reset, Prompt(), compiled), plain, through_the_loop, None),
+        ("of `sleep(0)`, under a prompt", partial(reset, Prompt(), compiled), plain, through_the_loop, target),
     ]
     with asyncio.Runner() as runner:
 

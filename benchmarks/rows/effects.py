@@ -45,11 +45,8 @@ def measure(scale: Scale) -> Iterator[Line]:
 
         contenders["theirs"] = cpu_each(scale, partial(_run, stateless_effects.total, count))
     times = interleave(scale, contenders)
-    work, theirs = (
-        f"{count:,} effects answered by a `handler` that makes a call",
-        skipped or Figure(times["theirs"], "ms"),
-    )
-    yield Line(work, Figure(times["ours"], "ms"), "stateless", theirs)
+    work = f"{count:,} effects answered by a `handler` that makes a call"
+    yield Line(work, Figure(times["ours"], "ms"), "stateless", skipped or Figure(times["theirs"], "ms"))
 
     # "Constant" allows a hundredth of a byte for each of a million effects.
     few, constant = max(count // 100, 1), Target(Compare.EXCESS, 10_000)

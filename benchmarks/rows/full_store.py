@@ -5,18 +5,19 @@ import os
 import random
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from starlette.testclient import TestClient
 
 from effectful.stores import MemoryStore, Store, open_store
 from effectful.web import Flows
-from effectful.web._runs.storage.ids import new_run_id
 
+from ..harness import release
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check, interleave
-from ..harness.servers import STORES, Database, lacks_store, serve
+from ..harness.servers import STORES, Database, Server, lacks_store, serve
 from ..wizard.app import site
 from ..wizard.pages import STEPS
 from ..wizard.visitor import OURS, Visitor, fill_in, timed
@@ -35,12 +36,15 @@ def measure(scale: Scale) -> Iterator[Line]:
             yield Line(work, skipped, beside, None, target)
             continue
         with ExitStack() as stack:
-            contenders = {
-                pages: _contender(scale, Database(kind, stack), pages, records, stack) for pages in (many, few)
-            }
+            large, small = Database(kind, stack), Database(kind, stack)
+            released = stack.enter_context(release.unpacked())
+            servings = serve(OURS, large.url), serve(OURS, large.url, released), serve(OURS, small.url)
+            *on_large, on_small = map(stack.enter_context, servings)
+            turns = _turns(scale, large, many, records, on_large) + _turns(scale, small, few, records, [on_small])
             os.sync()
-            times = interleave(scale, contenders)
-        yield Line(work, Figure(times[many], "µs"), beside, Figure(times[few], "µs"), target)
+            ours, theirs, fewer = (Figure(each, "µs") for each in interleave(scale, dict(enumerate(turns))).values())
+        yield Line(work, ours, beside, fewer, target)
+        yield release.line(work, ours, theirs)
 
 
 class _Recorder(MemoryStore):
@@ -64,35 +68,42 @@ def _one_wizard() -> Records:
     return store.written
 
 
-def _contender(scale: Scale, database: Database, pages: int, records: Records, stack: ExitStack) -> Callable[[], float]:
+def _turns(
+    scale: Scale, database: Database, pages: int, records: Records, servers: list[Server]
+) -> list[Callable[[], float]]:
     """Fill a store. The flows to be timed start all through the filling, so that they lie all over its indexes."""
-    server = stack.enter_context(serve(OURS, database.url))
-    each_turn = max(round(40 * scale.seconds), 1)
+    each_turn = max(round(20 * scale.seconds), 1)
     flows, copies = each_turn * (scale.rounds + 1), -(-pages // (STEPS + 1))
-    visitors: list[Visitor] = []
+    visitors: dict[Server, list[Visitor]] = {server: [] for server in servers}
 
     async def fill() -> None:
         store = open_store(database.url, timeout=120)
         try:
             for number in range(flows):
                 await _copy(store, records, copies * (number + 1) // flows - copies * number // flows)
-                with Connection(server.port) as connection:
-                    visitors.append(Visitor(connection, PATH))
-            check(len({run async for run in store.scan(expired=False)}), copies + flows, "the runs in the store")
+                for server, its_own in visitors.items():
+                    with Connection(server.port) as connection:
+                        its_own.insert(random.randint(0, number), Visitor(connection, PATH))
+            found = {run async for run in store.scan(expired=False)}
+            check(len(found), copies + flows * len(servers), "the runs in the store")
         finally:
             await store.aclose()
 
+    def turn(server: Server) -> float:
+        return timed(server, lambda via: [t for _ in range(each_turn) for t in visitors[server].pop().finish(via)]).mean
+
     asyncio.run(fill())
     database.settle()
-    random.Random(0).shuffle(visitors)
-    return lambda: timed(server, lambda via: [t for _ in range(each_turn) for t in visitors.pop().finish(via)]).mean
+    return [partial(turn, server) for server in servers]
 
 
 async def _copy(store: Store, records: Records, count: int) -> None:
+    from effectful.web._runs.storage.ids import new_run_id  # the release, which also imports the rows, lacks it
+
     left = iter(range(count))
 
     async def writer() -> None:
         for _ in left:
             await store.write(new_run_id(), 0, records, keep=24 * 3600)
 
-    await asyncio.gather(*(writer() for _ in range(8)))
+    await asyncio.gather(*(writer() for _ in range(16)))

@@ -19,10 +19,10 @@ _FLAT = Target(Compare.COST, 1.1, 1.0)
 
 def measure(scale: Scale) -> Iterator[Line]:
     late = scale.of(10_000)
-    yield _line(f"That round trip at step {late:,}", _in_process(scale, late), _FLAT)
+    yield _line(f"A round trip at step {late:,}", _in_process(scale, late), _FLAT)
     yield _line(f"Server CPU of an `ask` at step {late:,}", _over_http(scale, late), _FLAT)
-    # Replay makes the way to step n quadratic, so the loop in one function is not taken as far.
-    for form, one_function, step in ("a node for each step", False, late), ("one function", True, scale.of(1000)):
+    step = scale.of(1000)  # replay makes the way there quadratic
+    for form, one_function in ("a node for each step", False), ("one function", True):
         work, skipped = f"LangGraph's `interrupt` at step {step:,}, as {form}", scale.lacks(package="langgraph")
         yield Line(work, skipped) if skipped else _line(work, _langgraph(scale, one_function, step))
 
@@ -47,7 +47,7 @@ def _in_process(scale: Scale, late: int) -> dict[str, list[float]]:
 
 
 def _over_http(scale: Scale, late: int) -> dict[str, list[float]]:
-    windows = max(round(80 * scale.seconds), 1)
+    windows = max(round(30 * scale.seconds), 1)
     with serve(OURS) as server:
 
         def visitor_at(step: int) -> Visitor:

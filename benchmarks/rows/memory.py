@@ -1,28 +1,33 @@
 """A server's memory with 100,000 suspended flows, beside the same server with 1,000."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import partial
 
+from ..harness import release
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check
-from ..harness.servers import serve
+from ..harness.servers import Server, serve
 from ..wizard.visitor import OURS, Visitor
 
 
 def measure(scale: Scale) -> Iterator[Line]:
     few, many = scale.of(1000), scale.of(100_000)
-    rounds = min(scale.rounds, 2)  # each takes about a minute
-    before, after = zip(*(_grow(few, many) for _ in range(rounds)), strict=True)
-    work, target = f"Server memory with {many:,} suspended flows", Target(Compare.EXCESS, 20e6, 0)
-    yield Line(work, Figure(after, "MB"), f"{few:,} flows", Figure(before, "MB"), target)
+    with release.unpacked() as released, ThreadPoolExecutor(2) as threads:
+        (before, after), (_, theirs) = threads.map(partial(_grow, few, many), [serve(OURS), serve(OURS, tree=released)])
+    work, target = f"Server memory with {many:,} runs at a page", Target(Compare.EXCESS, 20e6, 0)
+    yield Line(work, after, f"{few:,} runs", before, target)
+    yield release.line(work, after, theirs)
 
 
-def _grow(few: int, many: int) -> tuple[int, int]:
+def _grow(few: int, many: int, serving: AbstractContextManager[Server]) -> tuple[Figure, Figure]:
     """A new server's resident bytes once it has itself started `few` flows, and `many`."""
-    with serve(OURS) as server, Connection(server.port) as connection:
+    with serving as server, Connection(server.port) as connection:
         visitors = []
         for number in range(many):
-            if number % 20:
+            if number % 100:
                 check(connection.request("/wizard", {})[0], 303, "the status of a new flow")
             else:
                 visitors.append(Visitor(connection, "/wizard"))
@@ -32,4 +37,4 @@ def _grow(few: int, many: int) -> tuple[int, int]:
         after = server.memory()
         for visitor in visitors[:: max(len(visitors) // 20, 1)]:  # old and new, they are all still there
             visitor.finish(connection)
-    return before, after
+    return Figure([before], "MB"), Figure([after], "MB")

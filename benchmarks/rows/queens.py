@@ -3,7 +3,7 @@
 import asyncio
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,15 +30,6 @@ async def row_by_row(size: int) -> list[Board]:
     return [board]
 
 
-@resumable
-async def place(size: int, board: Board = ()) -> list[Board]:
-    """The form that aleff needs."""
-    if len(board) == size:
-        return [board]
-    column = await perform(Choose(size))
-    return await place(size, (*board, column)) if safe(board, column) else []
-
-
 async def every(effect: Choose, k: Continuation) -> list[Board]:
     boards = []
     for option in range(effect.options):
@@ -46,8 +37,8 @@ async def every(effect: Choose, k: Continuation) -> list[Board]:
     return boards
 
 
-def solve(search: Callable[[int], object], size: int) -> list[Board]:
-    boards: list[Board] = asyncio.run(handle({Choose: every}, search, size))
+def solve(size: int) -> list[Board]:
+    boards: list[Board] = asyncio.run(handle({Choose: every}, row_by_row, size))
     return boards
 
 
@@ -55,18 +46,14 @@ def measure(scale: Scale) -> Iterator[Line]:
     size = 8 if scale.rounds > 1 else 6
     expected = solutions(size)
 
-    def ours(search: Callable[[int], object]) -> Callable[[], float]:
-        return cpu_each(scale, lambda: check(solve(search, size), expected, "our boards"))
-
     def aleff(*options: str) -> float:
         command = [sys.executable, "-m", "benchmarks.peers.aleff_queens", str(size), *options]
         return float(subprocess.check_output(command))
 
-    contenders = {"loop": ours(row_by_row), "recursive": ours(place)}
+    contenders = {"loop": cpu_each(scale, lambda: check(solve(size), expected, "our boards"))}
     if not (skipped := scale.lacks(package="aleff")):
         contenders |= {"aleff": aleff, "quiet": partial(aleff, "--no-diagnostics")}
     times = {name: Figure(values, "ms") for name, values in interleave(scale, contenders).items()}
     work, theirs = f"{size} queens by multi-shot continuations", skipped or times["aleff"]
     yield Line(work, times["loop"], "aleff", theirs, Target(Compare.GAIN, 1.5, 4))
     yield Line(work, times["loop"], "aleff after `disable_c_warnings()`", skipped or times["quiet"])
-    yield Line(f"{work}, in aleff's recursive form", times["recursive"], "aleff", theirs)

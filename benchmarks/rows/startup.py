@@ -1,4 +1,4 @@
-"""The cost of importing the package and of decorating 100 functions, each in a new process."""
+"""The cost of importing the package and of decorating 100 functions, each in a new process, beside the release."""
 
 import subprocess
 import sys
@@ -7,19 +7,20 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from ..harness import release
 from ..harness.figures import Figure, Line
 from ..harness.rounds import Scale, interleave
 
 _TIMER = """
 import sys, time
-sys.path.append({root!r})
+sys.path.insert(0, {tree!r})
 {setup}
 started = time.process_time()
 {work}
 print(time.process_time() - started)
 """
 _FUNCTION = """
-{decorator}
+@resumable
 async def flow_{number}(ask):
     items = []
     for step in range(3):
@@ -38,29 +39,26 @@ async def main():
         assert await getattr(flows, f"flow_{{number}}")(ask) == 3 + number
 asyncio.run(main())
 """
-_WEB_STACK = "import jinja2, starlette.applications; from pydantic import BaseModel"
+_HERE = str(Path(__file__).parents[2])
 
 
 def measure(scale: Scale) -> Iterator[Line]:
     count = 100
-    with tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder:
-        for name, decorator in ("decorated", "@resumable"), ("plain", ""):
-            functions = "".join(_FUNCTION.format(decorator=decorator, number=number) for number in range(count))
-            Path(folder, f"{name}.py").write_text(f"from effectful import resumable\n{functions}")
+    with tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder, release.unpacked() as released:
+        functions = "".join(_FUNCTION.format(number=number) for number in range(count))
+        Path(folder, "flows.py").write_text(f"from effectful import resumable\n{functions}")
 
-        def line(work: str, ours: str, beside: str, theirs: str, setup: str = "") -> Line:
-            times = interleave(scale, {code: partial(_time, folder, setup, code) for code in (ours, theirs)})
-            return Line(work, Figure(times[ours], "ms"), beside, Figure(times[theirs], "ms"))
+        def line(work: str, code: str, setup: str = "") -> Line:
+            times = interleave(scale, {tree: partial(_time, folder, tree, setup, code) for tree in (_HERE, released)})
+            return release.line(work, Figure(times[_HERE], "ms"), Figure(times[released], "ms"))
 
-        yield line("`import effectful`", "import effectful", "`import asyncio`", "import asyncio")
-        yield line("`import effectful.web`", "import effectful.web", "Starlette, Jinja and pydantic", _WEB_STACK)
-        load = "import {} as flows\n".format
-        for work, then in ("Importing", ""), ("Importing and first calling", _FIRST_CALLS.format(count=count)):
-            work = f"{work} {count} `@resumable` functions"
-            yield line(work, load("decorated") + then, "undecorated", load("plain") + then, "import asyncio, effectful")
+        yield line("`import effectful`", "import effectful")
+        yield line("`import effectful.web`", "import effectful.web")
+        work = f"Importing and first calling {count} `@resumable` functions"
+        yield line(work, "import flows" + _FIRST_CALLS.format(count=count), "import asyncio, effectful")
 
 
-def _time(folder: str, setup: str, work: str) -> float:
+def _time(folder: str, tree: str, setup: str, work: str) -> float:
     """With `-E`, so that bytecode is cached whatever the environment says."""
-    code = _TIMER.format(root=str(Path(__file__).parents[2]), setup=setup, work=work)
+    code = _TIMER.format(tree=tree, setup=setup, work=work)
     return float(subprocess.check_output([sys.executable, "-E", "-c", code], cwd=folder))

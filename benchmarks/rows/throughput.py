@@ -1,44 +1,60 @@
-"""Steps per second and latency of one worker under load, on each durable store."""
+"""Steps per second and latency under load: one worker on each durable store, and two on PostgreSQL."""
 
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from typing import NamedTuple
 
+from ..harness import release
 from ..harness.client import Connection
-from ..harness.figures import Figure, Line
+from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, interleave
-from ..harness.servers import STORES, Database, lacks_store, serve
+from ..harness.servers import STORES, Database, Server, lacks_store, serve
 from ..wizard.visitor import OURS, percentiles, wizards
 
 VISITORS = 16
 
 
 def measure(scale: Scale) -> Iterator[Line]:
-    skipped = {kind: lacks_store(scale, kind) for kind in STORES}
-    with ExitStack() as stack:
-        servers = {
-            kind: stack.enter_context(serve(OURS, Database(kind, stack).url)) for kind in STORES if not skipped[kind]
-        }
-        turns = interleave(scale, {kind: partial(_load, one.port, scale.seconds) for kind, one in servers.items()})
-    for kind in STORES:
-        work = f"One worker on {kind}, {VISITORS} visitors at once"
-        if reason := skipped[kind]:
-            yield Line(work, reason)
-            continue
-        rate, p50, p99 = zip(*turns[kind], strict=True)
-        yield Line(work, Figure(rate, "steps/s"))
-        yield Line(f"{work}: latency, p50", Figure(p50, "ms"))
-        yield Line(f"{work}: latency, p99", Figure(p99, "ms"))
+    with release.unpacked() as released:
+        for kind in STORES:
+            work = f"One worker on {kind}, {VISITORS} visitors at once"
+            if reason := lacks_store(scale, kind):
+                yield Line(work, reason)
+                continue
+            with ExitStack() as stack:
+                url = Database(kind, stack).url
+                workers = {
+                    "one": [stack.enter_context(serve(OURS, url))],
+                    "release": [stack.enter_context(serve(OURS, Database(kind, stack).url, released))],
+                }
+                if kind == "PostgreSQL":
+                    workers["two"] = [*workers["one"], stack.enter_context(serve(OURS, url))]
+                turns = interleave(scale, {name: partial(_load, some, scale.seconds) for name, some in workers.items()})
+            rates = {name: Figure((turn.rate for turn in turns[name]), "steps/s") for name in turns}
+            yield release.line(work, rates["one"], rates["release"], Target(Compare.RATE, 0.9))
+            yield Line(f"{work}: latency, p99", Figure((turn.p99 for turn in turns["one"]), "ms"))
+            if "two" in turns:
+                yield Line(f"Two workers on {kind}", rates["two"], "one", rates["one"])
+                cpu = {name: Figure((turn.cpu for turn in turns[name]), "µs") for name in turns}
+                yield Line(f"Two workers on {kind}: their CPU for a step", cpu["two"], "one", cpu["one"])
 
 
-def _load(port: int, seconds: float) -> tuple[float, float, float]:
-    def visit(_: int) -> list[float]:
-        with Connection(port) as connection:
+class _Turn(NamedTuple):
+    rate: float
+    p99: float
+    cpu: float
+
+
+def _load(workers: list[Server], seconds: float) -> _Turn:
+    def visit(number: int) -> list[float]:
+        with Connection(workers[number % len(workers)].port) as connection:
             return list(wizards(connection, "/wizard", seconds))
 
     with ThreadPoolExecutor(VISITORS) as threads:
-        started = time.perf_counter()
+        cpu, started = sum(worker.cpu() for worker in workers), time.perf_counter()
         waits = [wait for some in threads.map(visit, range(VISITORS)) for wait in some]
-        return len(waits) / (time.perf_counter() - started), *percentiles(waits)
+        spent, cpu = time.perf_counter() - started, sum(worker.cpu() for worker in workers) - cpu
+    return _Turn(len(waits) / spent, percentiles(waits)[1], cpu / len(waits))

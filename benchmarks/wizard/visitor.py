@@ -3,8 +3,11 @@
 import html
 import re
 import statistics
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -45,7 +48,7 @@ class Visitor:
         """Submit the form, and return the seconds until the next page has arrived."""
         action = _ACTION.search(self._page)
         url = html.unescape(action[1]) if action else self._url
-        form = urlencode(fill_in(self._page, self.step, valid=valid))
+        form = urlencode(fill_in(self._page, self.step, valid=valid)).encode()
         started = time.perf_counter()
         self._url, self._page = connection.open(url, self.cookies, form)
         seconds = time.perf_counter() - started
@@ -98,3 +101,26 @@ def wizards(connection: Connection, path: str, seconds: float) -> Iterator[float
         yield from Visitor(connection, path).finish(connection)
         if time.monotonic() > deadline:
             return
+
+
+@contextmanager
+def bystander(server: Server) -> Iterator[list[float]]:
+    """The waits of a visitor who goes on answering pages, 5 ms apart, for as long as the block lasts."""
+    waits: list[float] = []
+    over = threading.Event()
+
+    def visit(visitor: Visitor) -> None:
+        with Connection(server.port) as connection:
+            while len(waits) < 2 or not over.wait(0.005):
+                waits.append(visitor.answer(connection))
+
+    with Connection(server.port) as connection:
+        visitor = Visitor(connection, "/endless", last=None)
+        visitor.advance(connection, 3)
+    with ThreadPoolExecutor(1) as thread:
+        visiting = thread.submit(visit, visitor)
+        try:
+            yield waits
+        finally:
+            over.set()
+        visiting.result()
