@@ -4,6 +4,7 @@ A hop to a thread costs more than an ordinary operation, so there are two connec
 used right on the event loop. It never waits for a lock and never checkpoints, and no transaction on it spans
 an `await`, so cancellation cannot leave one open. The *slow* one is used on a thread, for whatever syncs to
 disk or moves megabytes. An operation that finds the file locked sleeps on the event loop and starts again.
+If the thread keeps it out for long, it is run there, ahead of whatever is queued.
 """
 
 import asyncio
@@ -14,6 +15,7 @@ import sqlite3
 import threading
 import time
 import weakref
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -27,6 +29,7 @@ T = TypeVar("T")
 WAL_LIMIT = 16 << 20
 _WRITES_PER_LOOK = 16  # How often the quick connection looks at the size of the log.
 _SLOW_WAIT_MS = 50
+_PATIENT = 0.002  # The longest pause after which a quick write tries the event loop again, if the thread is writing.
 
 logger = logging.getLogger("effectful.stores")
 
@@ -47,6 +50,7 @@ class SQLiteFile:
         self._slow_lock = threading.Lock()
         self._quick_lock = threading.Lock()
         self._write_lock = threading.Lock()  # Keeps a busy event loop from starving the thread.
+        self._overtaking: deque[tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]] = deque()
         self._writes = 0
         self._next_checkpoint = 0.0
         self._overrun = False  # Writes outrun the disk, so they queue on the thread behind the checkpoint.
@@ -67,6 +71,11 @@ class SQLiteFile:
                 done, result = self._try_quick(operation, args, writes)
                 if done:
                     return result  # type: ignore[no-any-return]
+                if writes and pause > _PATIENT and self._write_lock.locked():
+                    self._overtaking.append((job := Future(), operation, args))
+                    self._thread.submit(self._let_overtake)
+                    async with asyncio.timeout(deadline - time.monotonic()):
+                        return await asyncio.wrap_future(job)
             except TooLarge:
                 quick = False
                 continue
@@ -112,6 +121,21 @@ class SQLiteFile:
         return True, result
 
     def _run_slow(self, operation: Callable[..., T], args: tuple[Any, ...], writes: bool) -> T:
+        self._let_overtake()
+        return self._run_here(operation, args, writes)
+
+    def _let_overtake(self) -> None:
+        """Only those that are waiting now, so that the queue moves too."""
+        with suppress(IndexError):  # The thread of a store that was closed has taken some.
+            for _ in range(len(self._overtaking)):
+                job, operation, args = self._overtaking.popleft()
+                if job.set_running_or_notify_cancel():
+                    try:
+                        job.set_result(self._run_here(operation, args, True))
+                    except Exception as error:
+                        job.set_exception(error)
+
+    def _run_here(self, operation: Callable[..., T], args: tuple[Any, ...], writes: bool) -> T:
         with self._slow_lock:
             if not self._connections:
                 self._connect()
@@ -170,6 +194,7 @@ class SQLiteFile:
 
     def _checkpoint(self, *, shrunk: bool = False) -> None:
         """Copy most of the log while writers go on, then hold them back for the rest and start it again."""
+        self._let_overtake()
         with self._slow_lock:
             db = self._connections.get("slow")
             if db is None:
@@ -244,6 +269,7 @@ def _after_fork() -> None:
 
 def _after_fork_in_child() -> None:
     for file in _files:
+        file._overtaking.clear()
         file._new_thread()
     _after_fork()
 

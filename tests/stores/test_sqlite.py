@@ -193,3 +193,24 @@ async def test_a_forked_child_keeps_writing_after_its_parent_has_closed(store):
     with python(source, store.path) as process:
         output(process)
     assert (await store.read("run", [])).version == 4
+
+
+async def test_a_small_write_is_not_kept_out_by_a_queue_of_synced_ones(store):
+    await store.write("run", 0, {}, keep=LONG)
+    file, order, writing, go_on = store._file, [], threading.Event(), threading.Event()
+
+    def synced(db, quick, name):
+        writing.set()
+        go_on.wait(30)
+        order.append(name)
+
+    queue = [asyncio.create_task(file.run(synced, name, writes=True, quick=False)) for name in "abc"]
+    await asyncio.to_thread(writing.wait, 30)
+    small = [asyncio.create_task(file.run(lambda db, quick: order.append("small"), writes=True)) for _ in range(2)]
+    while len(file._overtaking) < 2 and not small[0].done():
+        await asyncio.sleep(0.005)
+    small.pop().cancel()
+    await asyncio.sleep(0.01)
+    go_on.set()
+    await asyncio.gather(*queue, *small)
+    assert order == ["a", "small", "b", "c"]
