@@ -99,6 +99,7 @@ class Resumable(Suspendable):
         if (variables := self._locals()) is None or POINT not in variables:
             return False
         self._frame, switch = self._read(variables)
+        del variables  # on Python 3.13 the closed frame would outlive this call, in a cycle with it
         native, self._native = self._native, None
         if switch is not None:
             switch.append(True)

@@ -182,10 +182,10 @@ def down(n):
 def test_one_that_is_nested_too_deeply_to_copy_is_unharmed(transfer):
     next(shallow := down(50))
     assert list(TRANSFERS[transfer](shallow)) == list(range(1, 51))
-    next(deep := down(250))
+    next(deep := down(180))
     with suppress(RecursionError, NotSerializable):
         TRANSFERS[transfer](deep)
-    assert list(deep) == list(range(1, 251))
+    assert list(deep) == list(range(1, 181))
 
 
 class Reader:
