@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 _NUMBER = "effectful.request"
 _numbers = itertools.count(1)
+_has_scope: dict[int, tuple[bool, CodeType]] = {}  # by id, which holding the code keeps its own
 
 
 class Origin(NamedTuple):
@@ -64,8 +65,7 @@ def _scopes_on_stack(task: Any) -> list[dict[str, Any]]:
     outermost = getattr(task.get_coro(), "cr_frame", None)  # beneath an eager task are the frames of its parent
     frame: FrameType | None = sys._getframe(2)
     while frame is not None:
-        code = frame.f_code
-        if ("scope" in code.co_varnames and _takes_scope(code)) or "scope" in code.co_freevars:
+        if (_has_scope.get(id(frame.f_code)) or _examine(frame.f_code))[0]:
             variables = frame.f_locals
             if _is_http(variables.get("scope")):
                 return [variables["scope"], *filter(_is_http, variables.values())]
@@ -75,8 +75,12 @@ def _scopes_on_stack(task: Any) -> list[dict[str, Any]]:
     return []
 
 
-def _takes_scope(code: CodeType) -> bool:
-    return "scope" in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+def _examine(code: CodeType) -> tuple[bool, CodeType]:
+    if len(_has_scope) > 10_000:
+        _has_scope.clear()
+    names = (*code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], *code.co_freevars)
+    _has_scope[id(code)] = found = "scope" in names, code
+    return found
 
 
 def _is_http(value: Any) -> bool:

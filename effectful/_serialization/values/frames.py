@@ -112,7 +112,8 @@ def continuation() -> Continuation:
 
 def restore(k: Continuation, state: tuple[Any, ...]) -> None:
     laid, k._marks = state
-    k._entries = entries = list[Any]()
+    entries: list[Any] = []
+    k._entries = entries
     checked, loan, seen = None, in_force.get(), arrived.get()
     for entry in laid:
         if type(entry) is list:

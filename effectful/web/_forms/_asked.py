@@ -6,8 +6,9 @@ Fields are stored by position. So nothing here may be renamed or reordered, and 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
+from functools import cache, cached_property
 from inspect import isawaitable
+from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .._runs.questions import Answers, Invalid
@@ -43,10 +44,13 @@ class _Question:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the defaults at the end."""
-        names = list(self.__match_args__)
-        while len(names) > 1 and getattr(self, names[-1]) is getattr(type(self), names[-1]):
-            names.pop()
-        return type(self), tuple(getattr(self, name) for name in names)
+        kind: type = type(self)
+        read, defaults = _layout(kind)
+        values = read(self)
+        end = len(values)
+        while end > 1 and values[end - 1] is defaults[end - 1]:
+            end -= 1
+        return kind, values[:end]
 
     def problems(self, invalid: Invalid) -> list[dict[str, str]]:
         """For a JSON client. The pointer to the answer as a whole is empty."""
@@ -298,6 +302,11 @@ class _Choice(_Question, Generic[T]):
             index for index, option in enumerate(self.options) if key in map(fold, spellings(option))
         ]
         return found[0] if key and len(found) == 1 else None
+
+
+@cache
+def _layout(kind: Any) -> tuple[Callable[[object], tuple[Any, ...]], list[object]]:
+    return attrgetter(*kind.__match_args__), [getattr(kind, name, None) for name in kind.__match_args__]
 
 
 def _general(invalid: Invalid) -> list[str]:

@@ -1,7 +1,6 @@
 """Wording that is put into the page's language only when it is shown."""
 
 from collections.abc import Callable
-from contextvars import ContextVar
 from datetime import date, datetime, time
 from decimal import Decimal
 from string import Formatter
@@ -10,6 +9,7 @@ from typing import Any, Self
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
+from .._runs.locals import Local
 from ._languages import UNSTATED, Language
 
 
@@ -95,7 +95,7 @@ class Speech(Formatter):
 
 _ENGLISH = Speech()
 
-speaker: ContextVar[Callable[[], Speech]] = ContextVar("effectful.web.speaker", default=lambda: _ENGLISH)
+speaker: Local[Callable[[], Speech]] = Local("effectful.web.speaker", lambda: _ENGLISH)
 """Asked each time, since a flow may bind its language in the middle of a step."""
 
 

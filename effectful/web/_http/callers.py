@@ -39,6 +39,7 @@ _PLAIN = (str, int, float, uuid.UUID)
 class _Caller:
     browser: str
     user: str | None
+    start: str
     present: bool
     arrival: object = None
 
@@ -74,7 +75,7 @@ class _Caller:
         return await self.supply.run(bound)
 
     def draw(self, template: str, context: Mapping[str, object]) -> str:
-        return self.settings.templates.render(template, **{"stylesheet": stylesheet_at(self.place.start), **context})
+        return self.settings.templates.render(template, **{"stylesheet": stylesheet_at(self.start), **context})
 
     def expect(self, template: str) -> None:
         self.settings.templates.expect(template)
@@ -159,7 +160,7 @@ class Present(_Caller):
         # Turbo takes only a redirect for the answer to a form, and a JSON client no HTML.
         super().__init__(visitor.settings, offer, supply, None if visitor.by_turbo or visitor.wants_json else reply)
         self.visitor = visitor
-        self.browser, self.user = visitor.browser, visitor.user
+        self.browser, self.user, self.start = visitor.browser, visitor.user, visitor.start
         self.only_page: View | None = None
         """Of a run that never waited, and so is not stored."""
         self._parcel: Parcel | None = None
@@ -172,7 +173,7 @@ class Present(_Caller):
     def arrival(self) -> object:  # type: ignore[override]
         return self.visitor.request
 
-    @functools.cached_property
+    @property
     def place(self) -> Home:
         assert self.offer
         visitor, given = self.visitor, self.scope.get("path_params", {})
@@ -213,7 +214,7 @@ class Absent(_Caller):
         self._home = home
         self.settings = settings
         super().__init__(settings, offer, offer.unattended(self.stand_in, home) if offer else Supply(), None)
-        self.browser, self.user = browser, user
+        self.browser, self.user, self.start = browser, user, home.start
 
     @property
     def place(self) -> Home:

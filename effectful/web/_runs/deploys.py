@@ -57,8 +57,7 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
         for number in reversed(range(len(trail))):
             state = await run.read(STATE + trail[number].page)
             try:
-                with loan.in_force():
-                    run.unseal(STATE + trail[number].page, state or b"")
+                loan.unseal(run, STATE + trail[number].page, state or b"")
             except StaleContinuation:
                 continue
             return number, state
@@ -76,8 +75,7 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
 async def question_of_format_1(run: Run, page_id: str, loan: Loan) -> tuple[Any, AbstractContextManager[None]]:
     """It has its question, and the bindings to draw that under, only in the continuation."""
     state = await run.read(STATE + page_id)
-    with loan.in_force():
-        k = run.unseal(STATE + page_id, state or b"")
+    k = loan.unseal(run, STATE + page_id, state or b"")
     return k.frames[-1].variables["question"], bound(k.bindings)
 
 

@@ -29,6 +29,12 @@ class Loan(NamedTuple):
     def in_force(self) -> lending:
         return lending(self.flow, self.values)
 
+    def unseal(self, run: Run, key: str, data: bytes) -> Any:
+        if self is NO_LOAN:
+            return run.unseal(key, data)
+        with self.in_force():
+            return run.unseal(key, data)
+
 
 NO_LOAN = Loan()
 
@@ -98,9 +104,9 @@ class Engine:
     host: Host
     around: Callable[[], AbstractAsyncContextManager[Any]] | None = None
 
-    async def within(self, run: Run, caller: Caller, work: Callable[[Loan], Awaitable[T]]) -> T:
+    def within(self, run: Run, caller: Caller, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
         """The app's code runs only here: a step up to its next write, an unwinding, or a release."""
-        return await caller.within(run, functools.partial(self._around, run, work))
+        return caller.within(run, functools.partial(self._around, run, work))
 
     async def _around(self, run: Run, work: Callable[[Loan], Awaitable[T]], loan: Loan) -> T:
         if self.around is None:

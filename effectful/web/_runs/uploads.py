@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from pydantic_core import CoreSchema, core_schema
 
-from effectful import Dynamic, Unbound
+from effectful import Unbound
 
-reader: "Dynamic[Callable[[str, int], AsyncIterator[bytes]] | None]" = Dynamic("effectful.web.uploads", default=None)
+from .locals import Local
+
+reader: Local[Callable[[str, int], AsyncIterator[bytes]] | None] = Local("effectful.web.uploads", None)
 """From the key and size of a file of the run whose code is running, to its content."""
 
 

@@ -103,7 +103,9 @@ class Layout:
 
     def drawn(self, own: dict[str, object]) -> frozenset[str]:
         """`own` holds the site's variables. Where the layout reads one of those, it does not mean the page's."""
-        return frozenset(piece for piece in self._drawn if piece == "title" or _PIECES[piece] not in own)
+        return self._drawn and frozenset(
+            piece for piece in self._drawn if piece == "title" or _PIECES[piece] not in own
+        )
 
     @jinja2.pass_context
     def draw(self, page: Context) -> Markup:
@@ -121,10 +123,12 @@ class Layout:
         variables = {**page.get_all(), **page["_own"], "_layout": None}
         if "title" in page:
             variables["title"] = page["title"] if "_" in self._outline.reads else page["_t"](page["title"])
-        around = self._template.new_context(variables, shared=True)
+        around, packaged = self._template.new_context(variables, shared=True), self._base.blocks
         for name, blocks in page.blocks.items():
+            if name != "title" and blocks[0] is packaged.get(name):  # the site has nothing to say in it
+                continue
             if name not in _OF_THE_FORM and (name in drawn or name not in _PIECES or name == "title"):
-                sites = [block for block in blocks if block is not self._base.blocks.get(name)]
+                sites = [block for block in blocks if block is not packaged.get(name)]
                 if name == "title" and not sites and "title" not in self._outline.reads:
                     sites = [_constant("".join(blocks[0](page)))]
                 around.blocks[name] = [*sites, *around.blocks.get(name, ())]

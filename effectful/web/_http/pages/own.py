@@ -12,10 +12,11 @@ from starlette.middleware.sessions import Session
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from effectful import Dynamic, NotSerializable, resumable, shift0
+from effectful import NotSerializable, resumable, shift0
 from effectful._control.bindings import bindings_inside
 
 from ..._runs.flow.pages import checked_buttons
+from ..._runs.locals import Local
 from ..._runs.steps.sealing import bound, seal_with, sealing
 from ..._runs.steps.step import current_step, running
 from ..._runs.steps.stops import FLOW, Waiting
@@ -41,7 +42,7 @@ class _Packaged:
         return self._templates.render(template, **context)
 
 
-easel: Dynamic[Easel] = Dynamic("effectful.web.easel", default=_Packaged())
+easel: Local[Easel] = Local("effectful.web.easel", _Packaged())
 
 
 @resumable

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jinja2
+from jinja2.runtime import Context
+from jinja2.utils import missing
 from markupsafe import Markup
 
 from ..._forms import _drawing
@@ -19,6 +21,18 @@ _PLAIN = frozenset({str, Message})
 _MOST_BLANKS, _MOST_OPTIONS = 500, 300
 _blanks: dict[object, Markup] = {}
 
+
+class _Context(Context):
+    """Each field is a scoped block, for which Jinja would copy every block's list."""
+
+    def derived(self, locals: dict[str, Any] | None = None) -> Context:
+        own = {name: value for name, value in (locals or {}).items() if value is not missing}
+        inner = object.__new__(_Context)
+        vars(inner).update(vars(self))
+        inner.parent, inner.vars, inner.exported_vars = {**self.parent, **self.vars, **own}, {}, set()
+        return inner
+
+
 environment = jinja2.Environment(
     loader=jinja2.PackageLoader("effectful.web"),
     autoescape=True,
@@ -26,6 +40,7 @@ environment = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+environment.context_class = _Context
 
 
 def _field(control: Control) -> Markup:

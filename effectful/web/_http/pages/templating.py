@@ -6,8 +6,8 @@ The two kinds have an environment each, so that the app's syntax and settings ne
 import hashlib
 import os
 from collections import ChainMap
-from collections.abc import Callable, Iterator, MutableMapping
-from contextlib import contextmanager
+from collections.abc import Callable, MutableMapping
+from contextlib import AbstractContextManager
 from functools import cache, cached_property, lru_cache
 from importlib import resources
 from typing import Any, TypeAlias
@@ -71,9 +71,13 @@ class Templates:
             raise TypeError(f"translate= takes a function from a text to its translation, not {translate!r}.")
         if layout is not None and not (isinstance(layout, str) and source is not None):
             raise TypeError(f"layout= takes the name of a template that templates= has, not {layout!r}.")
-        if language is not None and not callable(language):
-            language_of(language)
-        self._translate, self._language, self._layout_name = translate, language, layout
+        self._layout_name = layout
+        self._speech: Callable[[], Speech]
+        if callable(language):
+            self._speech = lambda: Speech(language_of(language() or "en"), translate)
+        else:
+            speech = Speech(language_of(language), translate)
+            self._speech = lambda: speech
         self._processors = source.context_processors if isinstance(source, Jinja2Templates) else []
         given = source.env if isinstance(source, Jinja2Templates) else source
         self._shared = given if isinstance(given, jinja2.Environment) else None
@@ -81,14 +85,9 @@ class Templates:
         self._found: set[str] = set()
         self._outline = cache(lambda name: outline_of(self._environment, self._loader, name))
 
-    @contextmanager
-    def speaking(self) -> Iterator[None]:
+    def speaking(self) -> AbstractContextManager[None]:
         """Lets the forms know the page's language and `translate`."""
-        token = speaker.set(self._speech)
-        try:
-            yield
-        finally:
-            speaker.reset(token)
+        return speaker.bind(self._speech)
 
     def expect(self, name: str) -> None:
         """Raise now if there is no such template, or if it does not parse."""
@@ -111,19 +110,11 @@ class Templates:
             "_own": own,
             "_drawn": layout.drawn(own) if layout else (),
         }
-        token = speaker.set(lambda: speech)
         try:
-            return "".join(template.root_render_func(template.new_context(variables, shared=True)))
+            with speaker.bind(lambda: speech):
+                return "".join(template.root_render_func(template.new_context(variables, shared=True)))
         except Exception:
             template.environment.handle_exception()
-        finally:
-            speaker.reset(token)
-
-    def _speech(self) -> Speech:
-        return Speech(
-            language_of(self._language() or "en" if callable(self._language) else self._language),
-            self._translate,
-        )
 
     def _choose(self, name: str, context: dict[str, object]) -> tuple[jinja2.Template, Layout | None]:
         outline = self._outline(name)

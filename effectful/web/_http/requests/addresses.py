@@ -4,6 +4,7 @@ The signature covers the flow's path and the browser's cookie, so an address is 
 for another device is signed without a browser, and the address of a user's run with the user in its place.
 """
 
+import base64
 import functools
 import hashlib
 import hmac
@@ -18,6 +19,7 @@ from itsdangerous import Signer
 
 SEPARATOR = "/-/"
 
+_LENGTH = 75
 _TOKEN = re.compile(r"[pglwu][\w-]{30}\.[\w-]{43}", re.ASCII)
 
 
@@ -40,6 +42,11 @@ class Address(NamedTuple):
 
 def parse(token: str) -> Address | None:
     """The address that a token claims to be, not yet verified."""
+    return _parse(token) if len(token) == _LENGTH else None
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(token: str) -> Address | None:
     return Address(_USES[token[0]], token[1:23], token[23:31]) if _TOKEN.fullmatch(token) else None
 
 
@@ -48,7 +55,7 @@ def untangled(text: str) -> tuple[str, str]:
 
     Mail programs take the punctuation of a sentence for a part of the link in it.
     """
-    if not (found := _TOKEN.match(text)) or found.end() == len(text):
+    if len(text) <= _LENGTH or not (found := _TOKEN.match(text)):
         return text, ""
     rest = text[found.end() :]
     if rest[0] == "&":
@@ -64,20 +71,20 @@ def quoted(path: str) -> str:
 
 class Signatures:
     def __init__(self, keys: Sequence[str]) -> None:
-        # Each key is derived once here, where a Signer would do it for every signature.
+        # Each key is derived and set up once here, where a Signer would do both for every signature.
         derived = (
             Signer(key, "effectful address 1", digest_method=hashlib.sha256, key_derivation="hmac") for key in keys
         )
-        self._signers = [
-            Signer(signer.derive_key(), digest_method=hashlib.sha256, key_derivation="none") for signer in derived
-        ][::-1]
+        self._signers = [hmac.new(signer.derive_key(), digestmod="sha256") for signer in derived][::-1]
         # An address is signed for its form and for the redirect, and checked when it is shown and when it is answered.
         self.token = functools.lru_cache(maxsize=256)(self._sign)
 
     def _sign(self, address: Address, path: str, browser: str, age: int = 0) -> str:
         text = "".join(address)
         message = f"{text} {'' if address.use is Use.LINK else browser} {path}"
-        return f"{text}.{self._signers[age].get_signature(message).decode()}"
+        signer = self._signers[age].copy()
+        signer.update(message.encode(errors="replace"))
+        return f"{text}.{base64.urlsafe_b64encode(signer.digest())[:-1].decode()}"
 
     def url(self, address: Address, start: str, browser: str) -> str:
         prefix = start.rstrip("/")

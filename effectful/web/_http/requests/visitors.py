@@ -37,11 +37,14 @@ class Visitor:
         self.settings = settings
         self.parameters: dict[str, str] = {}
         self.scope = self._without_own_parameters(scope) if b"_" in scope["query_string"] else scope
-        self._receive = receive
-        self._request: FlowRequest | None = None
         self.start = quoted(path)
         self.headers = _headers(list(scope["headers"]))
         self._secure = scope.get("scheme") == "https" or (settings.base_url or "").startswith("https:")
+        self.request = FlowRequest(self.scope, receive, self.headers, settings.vault.limits)
+        self.by_htmx, self.by_turbo = b"hx-request" in self.headers, b"x-turbo-request-id" in self.headers
+        # If `Accept` does not say, a client that sends JSON gets it.
+        preferred = _prefers_json(self.headers.get(b"accept", b""))
+        self.wants_json = is_json(self.request.media_type) if preferred is None else preferred
         sent = [each for each in self.cookies(_COOKIE) if _BROWSER.fullmatch(each)]
         self.known = bool(sent)
         self.browser = sent[-1] if sent else random_text(24)
@@ -57,12 +60,6 @@ class Visitor:
                 others.append(pair)
         return {**scope, "query_string": b"&".join(others)} if self.parameters else scope
 
-    @property
-    def request(self) -> FlowRequest:
-        if self._request is None:
-            self._request = FlowRequest(self.scope, self._receive, self.headers, self.settings.vault.limits)
-        return self._request
-
     def set_query(self, query: bytes) -> None:
         self.scope = self.request.scope = {**self.scope, "query_string": query}
         for cached in ("_query_params", "_url"):
@@ -73,22 +70,6 @@ class Visitor:
         scope = self.scope
         server = scope.get("server")
         return self.settings.base_url or _origin(scope["scheme"], self.headers.get(b"host"), server and (*server,))
-
-    @property
-    def wants_json(self) -> bool:
-        """If `Accept` does not say, a client that sends JSON gets it."""
-        preferred = _prefers_json(self.headers.get(b"accept", b""))
-        if preferred is None:
-            return is_json(self.headers.get(b"content-type", b"").partition(b";")[0].strip().decode("latin-1").lower())
-        return preferred
-
-    @property
-    def by_htmx(self) -> bool:
-        return b"hx-request" in self.headers
-
-    @property
-    def by_turbo(self) -> bool:
-        return b"x-turbo-request-id" in self.headers
 
     # The user
 

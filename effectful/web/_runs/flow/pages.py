@@ -47,6 +47,8 @@ def must_await(name: str, coroutine: Coroutine[Any, Any, T]) -> Coroutine[Any, A
 
 
 def checked_buttons(buttons: Iterable[str]) -> tuple[str, ...]:
+    if buttons == ():
+        return ()
     if isinstance(buttons, str | Mapping) or not isinstance(buttons, Iterable):
         raise TypeError(f'buttons= takes a list of labels, as in buttons=["Cancel"], not {buttons!r}.')
     labels = tuple(buttons)

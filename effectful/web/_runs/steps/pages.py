@@ -39,7 +39,8 @@ def make(run: Run, ledger: Ledger, caller: Caller, loan: Loan, start: Page, wait
     page_id, kind, question, frozen, buttons, wait, k = waiting
     view, drawing = frozen or Frozen(None)
     retires = kind in (Kind.CHECKPOINT, Kind.WAIT)
-    state, asked, turns, holds, deadline, place = None, None, start.turns, tuple[str, ...](), None, ""
+    holds: tuple[str, ...] = ()
+    state, asked, turns, deadline, place = None, None, start.turns, None, ""
     if k is not None:
         site, bindings = places.site_of(k), k.bindings
         turns, position = places.advance(start.turns, site)

@@ -55,8 +55,7 @@ def seal_with(run: Run, value: object, bindings: Iterable[tuple[str, object]]) -
 
 def opened(run: Run, data: bytes, loan: Loan) -> tuple[Any, contextlib.AbstractContextManager[None]]:
     """What `seal_with` was given, and a block in which those bindings hold."""
-    with loan.in_force():
-        value, bindings = run.unseal(DRAWING, data)
+    value, bindings = loan.unseal(run, DRAWING, data)
     return value, bound(bindings) if bindings else contextlib.nullcontext()
 
 

@@ -12,11 +12,12 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-from effectful import Continuation, Dynamic, NoPrompt, StaleContinuation, reset
+from effectful import Continuation, NoPrompt, StaleContinuation, reset
 from effectful.stores import StoreUnavailable
 
 from ..engine import NO_LOAN, Caller, Engine, Frozen, Loan
 from ..errors import DeadlinePassed, Pressed, Stale, Superseded, TooMuch
+from ..locals import Local
 from ..questions import Question
 from ..storage import events, schedule
 from ..storage.ids import new_page_id
@@ -49,7 +50,7 @@ from .stops import FLOW, Checkpoint, Entering, Lead, Plan, Refill, Waiting
 _REMEMBERED = 32_768  # the most bytes of a page and its state that stay in the worker's memory
 _UNDELIVERED = 8  # how many deliveries a run keeps for browsers that never came for them
 
-running: "Dynamic[Step | None]" = Dynamic("effectful.web.step", default=None)
+running: "Local[Step | None]" = Local("effectful.web.step", None)
 
 
 def current_step() -> "Step":
@@ -223,8 +224,7 @@ class Step:
 
     def _load(self, at: Made) -> Continuation:
         try:
-            with self.loan.in_force():
-                k: Continuation = self.run.unseal(STATE + at.page_id, at.state or b"")
+            k: Continuation = self.loan.unseal(self.run, STATE + at.page_id, at.state or b"")
         except StaleContinuation as error:
             self.run.log(logging.WARNING, f"cannot be resumed: {error}")
             raise Stale(can_carry_on=False) from error
