@@ -96,7 +96,11 @@ async def _carrying_on(stored: Stored, obstacle: Obstacle) -> Forecast:
     arguments = stored.load(START, data) if (data := await run.read(START)) else {}
     if arguments is None or isinstance(arguments, Obstacle):
         return stranded("the arguments that it was started with are lost")
-    reason = obstacle.reason + "; it gets stuck if its deadline comes before its visitor" * bool(status.deadline)
+    reason = obstacle.reason
+    if status.deadline or status.holds:
+        reason += (
+            f"; it gets stuck unless its visitor is back before {'its deadline' if status.deadline else 'it expires'}"
+        )
     for given in reversed(await trail_to(run, await run.read_page(status.newest))):
         earlier = stored.load(STATE + given.page, await run.read(STATE + given.page) or b"")
         if isinstance(earlier, Continuation):

@@ -56,16 +56,14 @@ async def retry(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
 
 async def cancel(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
     stored = await named_run(app, options)
-    run, last = stored.run, stored.run.status
+    run = stored.run
 
     def veto(status: Status) -> None:
-        nonlocal last
-        last = status
-        if status.pending and options.key != status.pending[1]:
+        if status.paying and options.key != status.paying:
             raise Failure(
                 Exit.STRANDED,
                 f"run {run.id} has committed and not finished, so its visitor may have paid. Look up the idempotency "
-                f"key {status.pending[1]}, and serve or refund them. Then cancel it with --key {status.pending[1]}",
+                f"key {status.paying}, and serve or refund them. Then cancel it with --key {status.paying}",
             )
 
     newest = await stored.newest()
@@ -79,11 +77,6 @@ async def cancel(app: App, options: argparse.Namespace, terminal: Terminal) -> E
     else:
         with _patiently():
             fate = await operating.cancel(stored.served.engine, run.id, force=options.force, veto=veto)
-    if last.pending:
-        terminal.say(f"Its unfinished commit had the idempotency key {last.pending[1]}.")
-    elif last.paying:
-        event = f" for the event {last.wait[0]!r}" if last.wait and last.wait[0] else ""
-        terminal.say(f"It had committed, and was waiting{event}. A payment may still come, which no flow will see.")
     if fate is Fate.HELD:
         terminal.say(f"Run {run.id} has ended, and is kept until its holds are released. --force gives up on them.")
     else:

@@ -71,8 +71,8 @@ async def show(app: App, options: argparse.Namespace, terminal: Terminal) -> Exi
             terminal.say(f"hold      to be released by {shown}")
         for trouble in troubles:
             terminal.say(f"trouble   {trouble}")
-        if status.pending and options.values:
-            terminal.say(f"key       {status.pending[1]}")
+        if status.paying and options.values:
+            terminal.say(f"key       {status.paying}")
     ahead = await forecast(stored)
     if ahead.outlook in (Outlook.STRANDED, Outlook.CARRIES_ON):
         terminal.say(f"{'stranded' if ahead.outlook is Outlook.STRANDED else 'carry on'}  {ahead.reason}")

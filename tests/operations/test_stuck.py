@@ -147,13 +147,15 @@ def test_a_hold_that_cannot_be_released(office, caplog, way_out):
     assert office.ledger("release") == ["release A1"] * (way_out == "retry")
 
 
-def test_cancel_unwinds_and_releases_and_tells_of_a_payment_under_way(office):
+def test_cancel_unwinds_and_releases_but_asks_about_a_payment_under_way(office, caplog):
     with office.open() as client:
         holding, paying = booking(client, "ann", "Confirm"), booking(client, "bob")
     run = run_of(holding.url)
     assert office("cancel", run)[:2] == (0, f"Run {run} has been unwound and removed.\n")
     assert office.ledger()[-2:] == ["leave ann", "release A1"]
-    assert "It had committed, and was waiting for the event 'paid:bob'" in office("cancel", run_of(paying.url)).out
+    key, refused = office.ledger("charge")[0].split()[1], office("cancel", run_of(paying.url))
+    assert (refused.status, f"--key {key}" in refused.err, office.ledger("leave")) == (1, True, ["leave ann"])
+    assert (office("cancel", run_of(paying.url), "--key", key).status, key in caplog.text) == (0, True)
     assert [office(command, run).status for command in ("cancel", "retry", "show")] == [4, 4, 4]
 
 
@@ -173,7 +175,7 @@ def test_cancelling_an_unfinished_commit_takes_its_key(office, unfinished, optio
     refused = office("cancel", unfinished, *options)
     assert (refused.status, f"--key {key}" in refused.err, office.ledger("release")) == (1, True, [])
     result = office("cancel", unfinished, "--key", key)
-    assert (result.status, key in result.out, office.ledger("release")) == (0, True, ["release A1"])
+    assert (result.status, office.ledger("release")) == (0, ["release A1"])
 
 
 def test_a_run_that_cannot_be_unwound_is_removed_only_by_force(office):

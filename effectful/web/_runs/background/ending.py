@@ -73,10 +73,13 @@ async def end(
                 raise
             note(run, logging.ERROR, f"and was removed without unwinding: {error.__cause__}")
             fate = Fate.DROPPED
-        if pending := run.status.pending:  # the last trace of a payment that may have been made
-            note(run, logging.ERROR, f"after its commit, with the idempotency key {pending[1]} and no outcome")
+        if key := run.status.paying:  # the last trace of a payment that may have been made
+            level = logging.ERROR if run.status.pending else logging.WARNING  # many a buyer just walks away
+            note(run, level, f"after its commit, with the idempotency key {key} and no outcome")
         if run.status.holds:
-            await run.update(lambda each: each._replace(newest="", inside=(), pending=None, failure=None), turn)
+            await run.update(
+                lambda each: each._replace(newest="", inside=(), pending=None, paying="", failure=None), turn
+            )
             await Holds(engine, run, caller, claims).tidy(insist=insist or drop or run.lapsed)
         if run.status.holds:
             if not force:

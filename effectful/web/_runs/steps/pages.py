@@ -100,7 +100,7 @@ def moved_to(status: Status, made: Made, caller: Caller, pending: tuple[str, str
         answered=answered or page.kind in (Kind.LINK, Kind.CHECKPOINT, Kind.WAIT),
         finished=page.kind == Kind.FINAL,
         home=caller.home,
-        paying=pending is not None or (status.paying and page.kind in (Kind.WAIT, Kind.RETURN)),
+        paying=pending[1] if pending else status.paying if page.kind in (Kind.WAIT, Kind.RETURN) else "",
         wait=made.wait,
         deadline=page.deadline,
         verdict=None,

@@ -24,9 +24,8 @@ _PASSWORD = re.compile(r"""\stype=["']?password""", re.I)
 
 def upgraded(fields: tuple[Any, ...], expires: float) -> Status:
     old = Status(FORMAT, *fields[1:15])
-    return old._replace(
-        finished=old.finished and not old.place, paying=old.pending is not None, expires=expires, branched=True
-    )
+    paying = old.pending[1] if old.pending else ""
+    return old._replace(finished=old.finished and not old.place, paying=paying, expires=expires, branched=True)
 
 
 class _Call:

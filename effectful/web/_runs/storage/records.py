@@ -91,8 +91,8 @@ class Status(NamedTuple):
     home: tuple[Any, ...] = ()
     """What the host needs in order to serve the run without a request."""
     expires: float = 0.0
-    paying: bool = False
-    """It has committed, and since then has only waited or been away at another site."""
+    paying: str = ""
+    """The idempotency key, if it has committed and since then has only waited or been away at another site."""
     wait: tuple[str | None, float | None] | None = None
     """The event that the newest page waits for, or the time."""
     deadline: float | None = None
