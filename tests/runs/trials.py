@@ -18,7 +18,7 @@ from effectful.web import FlowError, Limits
 from effectful.web._runs.background import operating
 from effectful.web._runs.errors import Busy, Refusal
 from effectful.web._runs.steps.claims import Patience
-from effectful.web._runs.storage import schedule
+from effectful.web._runs.storage import events, schedule
 from effectful.web._runs.storage.run import Run
 
 from .booking import MINUTES, Broken, Office, book
@@ -89,7 +89,7 @@ class Trial:
     def __init__(self):
         self.gates = 0
         """How many the last piece of work has passed."""
-        self.lost_power = False
+        self.lost_power = self.store_failed = False
         self._fault, self._baton, self._numbers = None, None, itertools.count()
 
     @property
@@ -217,6 +217,7 @@ class Trial:
         if self._fault and self.gates > self._fault[1] and (store or self._fault[0] != "outage"):
             (fault, _), self._fault = self._fault, None
             self.office.shaken = True
+            self.store_failed |= fault != "kill"
             if fault == "outage":
                 raise StoreUnavailable("the test says so")
             if fault == "power":
@@ -266,6 +267,9 @@ class Trial:
         assert not office.held, office.calls
         served = office.records & {"sold", "refunded"}
         assert len(served) <= 1
+        if served and not self.store_failed:  # or the log would call for a refund
+            await (event := events._copies(self.bench.engine.vault, "paid")[0]).peek()
+            assert event.state.received
         assert office.cancelled or bool(served) == bool(office.seat)
         await self.do(("live", 3 * LIMITS.idle))
         assert self.lost_power or not self.store.ids

@@ -2,11 +2,8 @@
 
 import contextlib
 
-from effectful.stores import StoreUnavailable
-
 from ..engine import Caller, Engine
 from ..errors import Superseded
-from ..storage import events
 from ..storage.records import TURN, WAKE, Kind
 from ..storage.run import Run
 from . import waking
@@ -27,14 +24,8 @@ async def attempt(engine: Engine, run: Run, caller: Caller, plan: Plan) -> Lead 
             return None
         if plan.key and (plan.key == WAKE or (page and page.kind == Kind.CHECKPOINT)):
             plan = await waking.settle(run, plan, claims.leases[plan.key])
-        step = Step(engine, run, caller, claims, plan)
-        try:
-            with span(run, caller.present):
-                return await step.take()
-        finally:
-            if step.received and status.wait and status.wait[0]:
-                with contextlib.suppress(StoreUnavailable):
-                    await events.note_received(run.vault, status.wait[0])
+        with span(run, caller.present):
+            return await Step(engine, run, caller, claims, plan).take()
 
 
 async def follow_on(engine: Engine, run: Run, caller: Caller, lead: Lead) -> Lead:

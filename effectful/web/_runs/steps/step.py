@@ -70,8 +70,6 @@ class Step:
         self.loan = NO_LOAN
         self.holds = Holds(engine, run, caller, claims)
         self.promised: list[tuple[str, Any]] = []  # the coroutines of ask, choose and the like, with their names
-        self.received = False
-        """The flow has been given the event that it waited for."""
         self._engine = engine
         self._claims = claims
         self._plan = plan
@@ -82,6 +80,7 @@ class Step:
         self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
         self._verdict = plan.verdict
+        self._received: str | None = None  # the name of the event that the flow has just been given
         self._raised: BaseException | None = None
         self._checkpoint: Continuation | None = None
 
@@ -111,8 +110,8 @@ class Step:
             raise self._raised
         if verdict[0] == BUTTON:
             raise Pressed(verdict[1])
-        if verdict[0] == EVENT:
-            self.received = True
+        if verdict[0] == EVENT and self.run.status.wait:
+            self._received = self.run.status.wait[0]
         return verdict[1]
 
     async def answer(self, question: Question[Any]) -> Any:
@@ -157,6 +156,8 @@ class Step:
                 await self.holds.after_failure()
                 self._ledger.records.clear()
                 stop = await self._reach(Waiting(self.new_page_id(), Kind.FINAL, None, None, (), None, None))
+            finally:
+                await self._note_received()
             if stop is None:
                 return Lead(None)
             if isinstance(stop, Refill):
@@ -164,6 +165,13 @@ class Step:
             if stop.page.kind != Kind.CHECKPOINT:
                 return await self._end(stop)
             await self._commit(stop)
+
+    async def _note_received(self) -> None:
+        """Before the step is stored, so that no crash can have a payment both served and logged as never received."""
+        name, self._received = self._received, None
+        if name is not None:
+            with contextlib.suppress(StoreUnavailable):
+                await events.note_received(self.run.vault, name)
 
     async def _make_way(self) -> None:
         """A visitor who answers a page on another branch has left what the run holds, unless the answer is refused."""
