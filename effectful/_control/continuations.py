@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from .._compiler.frames import Frame
 from .._compiler.generators import thaw
 from .._compiler.support import UNSET, reraise
+from .._compiler.turns import loops_around, rank_in_line, turn_of
 from .._errors import NotResumable
 from . import marks, segments
 from .guards import guards_among, resume_then
@@ -33,6 +34,17 @@ class StackFrame:
     def variables(self) -> dict[str, Any]:
         """The locals that it still needs."""
         return {name: v for name, v in self._frame.variables().items() if v is not UNSET and not name.startswith("$")}
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """How many awaits and yields come before this one: in the function, and on its line."""
+        return self._frame.point.index, rank_in_line(self._frame.point)
+
+    @property
+    def loops(self) -> list[tuple[int, int | None]]:
+        """Outermost first: the line of each, and a number that grows with its turns, if its iterator tells."""
+        point, values, _ = self._frame
+        return [(line, None if at is None else turn_of(values[at])) for line, at in loops_around(point)]
 
     def __repr__(self) -> str:
         return f"<StackFrame {self.module}:{self.function}:{self.line}>"
