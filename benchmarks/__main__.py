@@ -5,11 +5,12 @@ import multiprocessing
 import sys
 import time
 import traceback
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 
 from .harness import plot, report, results
-from .harness.rounds import FULL, QUICK
-from .rows import ROWS, run
+from .harness.figures import Line
+from .harness.rounds import FULL, QUICK, Scale
+from .rows import ROWS, TOGETHER, run
 
 
 def main() -> None:
@@ -32,13 +33,15 @@ def main() -> None:
     conditions = report.conditions(scale)
     print(conditions, flush=True)
     lines, failed = [], []
-    for name in options.rows or ROWS:
+    names, begun = list(dict.fromkeys(options.rows or ROWS)), {}
+    for name in names:
         print(f"\n{name}", flush=True)
         started = time.monotonic()
+        for each in filter(names.__contains__, TOGETHER) if name in TOGETHER else [name]:
+            begun[each] = begun.get(each) or _begin(each, scale)
+        wait(begun.values())
         try:
-            # A new process for each row, so that no row runs among what another one's peers have left behind.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                measured = process.submit(run, name, scale).result()
+            measured = begun[name].result()
         except Exception:
             traceback.print_exc()
             failed.append(name)
@@ -52,6 +55,14 @@ def main() -> None:
     print(f"\n{report.summary(lines)}")
     if failed:
         sys.exit(f"Failed, and so left as they were: {' '.join(failed)}")
+
+
+def _begin(name: str, scale: Scale) -> Future[list[Line]]:
+    """A new process for each row, so that no row runs among what another one's peers have left behind."""
+    process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    future = process.submit(run, name, scale)
+    process.shutdown(wait=False)
+    return future
 
 
 main()

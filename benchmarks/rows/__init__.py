@@ -24,6 +24,8 @@ from . import (
 _OF_THE_SERVER = wizard, wake, waiting, timers, large_input, throughput, memory, full_store, late_step
 _OF_THE_CORE = round_trip, awaits, queens, effects, core, startup
 ROWS = {row.__name__.rpartition(".")[2]: row for row in (*_OF_THE_SERVER, *_OF_THE_CORE)}
+TOGETHER = ("waiting", "memory")
+"""These take minutes, and time nothing by the clock, so they are measured at once."""
 
 
 def run(name: str, scale: Scale) -> list[Line]:

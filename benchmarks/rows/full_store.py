@@ -4,6 +4,7 @@ import asyncio
 import os
 import random
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -30,21 +31,28 @@ Records = Mapping[str, bytes | None]
 def measure(scale: Scale) -> Iterator[Line]:
     few, many = scale.of(10_000), scale.of(1_000_000)
     records, target = _one_wizard(), Target(Compare.COST, 1.3, 1.0)
-    for kind in STORES:
-        work, beside = f"Time of a step with {many:,} pages in {kind}", f"{few:,} pages"
-        if skipped := lacks_store(scale, kind):
-            yield Line(work, skipped, beside, None, target)
-            continue
-        with ExitStack() as stack:
+    skipped = {kind: lacks_store(scale, kind) for kind in STORES}
+    with ExitStack() as stack, ThreadPoolExecutor(len(STORES)) as threads:
+        released, filling = stack.enter_context(release.unpacked()), {}
+        for kind in (kind for kind in STORES if not skipped[kind]):
             large, small = Database(kind, stack), Database(kind, stack)
-            released = stack.enter_context(release.unpacked())
             servings = serve(OURS, large.url), serve(OURS, large.url, released), serve(OURS, small.url)
             *on_large, on_small = map(stack.enter_context, servings)
-            turns = _turns(scale, large, many, records, on_large) + _turns(scale, small, few, records, [on_small])
-            os.sync()
-            ours, theirs, fewer = (Figure(each, "µs") for each in interleave(scale, dict(enumerate(turns))).values())
-        yield Line(work, ours, beside, fewer, target)
-        yield release.line(work, ours, theirs)
+            filling[kind] = [
+                threads.submit(_turns, scale, small, few, records, [on_small]),
+                threads.submit(_turns, scale, large, many, records, on_large),
+            ]
+        turns = {kind: [turn for each in both for turn in each.result()] for kind, both in filling.items()}
+        os.sync()
+        for kind in STORES:
+            work, beside = f"Time of a step with {many:,} pages in {kind}", f"{few:,} pages"
+            if reason := skipped[kind]:
+                yield Line(work, reason, beside, None, target)
+                continue
+            times = interleave(scale, dict(enumerate(turns[kind])))
+            fewer, ours, theirs = (Figure(each, "µs") for each in times.values())
+            yield Line(work, ours, beside, fewer, target)
+            yield release.line(work, ours, theirs)
 
 
 class _Recorder(MemoryStore):

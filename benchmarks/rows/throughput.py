@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ VISITORS = 16
 
 
 def measure(scale: Scale) -> Iterator[Line]:
+    scale = replace(scale, rounds=min(scale.rounds, 3))
     with release.unpacked() as released:
         for kind in STORES:
             work = f"One worker on {kind}, {VISITORS} visitors at once"
