@@ -14,7 +14,7 @@ from ..values.pickler import frames_of, generator_frames
 from . import blocks
 
 _ALWAYS = 8
-_RAREST = 4096
+_RAREST = 65_536
 
 _counts: dict[tuple[Any, ...], int] = {}
 _in_blocks: dict[Point, bool] = {}
