@@ -169,3 +169,27 @@ async def test_if_leaving_around_step_raises_nothing_is_stored(wrapped):
     with pytest.raises(ConnectionError):
         await tab.answer("None")
     assert await status_of(driver, tab) == before
+
+
+@resumable
+async def holds_with(release, log):
+    async with hold(partial(log.append, "take"), release):
+        await choose("Go on")
+
+
+def give_back(seat, token): ...
+
+
+@pytest.mark.parametrize(
+    ("release", "why"),
+    [
+        (give_back, "give_back.*missing a required argument: 'seat'"),
+        (partial(give_back, "A1"), "give_back.*missing a required argument: 'token'"),
+        (partial(give_back, "A1", "t", owner="ann"), "give_back.*'owner'"),
+        (Seats([]).do, "Seats.do.*'what'"),
+    ],
+)
+async def test_nothing_is_taken_that_its_release_could_never_give_back(driver, log, release, why):
+    with pytest.raises(TypeError, match=why):
+        await driver.open(holds_with, {"release": release})
+    assert log == []

@@ -29,6 +29,7 @@ class hold:
                     f"hold() takes two functions, not {given!r}. Pass them without calling them, as in "
                     "hold(partial(reserve, seat), partial(release, seat))."
                 )
+        _check_arguments(release)
         self._take = take
         self._release = release
         self._scope: Any = None
@@ -50,3 +51,16 @@ class hold:
         raise TypeError("a hold is entered with `async with hold(take, release):`")
 
     def __exit__(self, *details: object) -> None: ...
+
+
+def _check_arguments(release: Callable[..., object]) -> None:
+    """It is first called long after `take`, when an error can only be logged and the resource stays taken."""
+    call = release if isinstance(release, functools.partial) else functools.partial(release)
+    if inspect.isfunction(call.func) or inspect.ismethod(call.func):
+        try:
+            inspect.signature(call.func, follow_wrapped=False).bind(*call.args, **call.keywords)
+        except TypeError as error:
+            raise TypeError(
+                f"hold() could never call its release, {call.func.__qualname__}(): {error}. It adds no arguments, so "
+                "give them all, as in partial(release, seat)."
+            ) from None
