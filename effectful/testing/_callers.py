@@ -1,8 +1,8 @@
 """What stands in for the app's routes, its templates and its requests."""
 
 import inspect
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Container, Mapping, Sequence
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from starlette.requests import Request
@@ -72,6 +72,22 @@ class Offered(Offer):
         return self._own.prepared(arguments)
 
 
+def _check_given(flow: Callable[..., object], given: Container[str]) -> None:
+    """A default such as `Depends(is_admin)` would otherwise be the parameter's value, and a true one."""
+    wrapped = hasattr(flow, "__wrapped__")  # a decorator may pass arguments of its own
+    missing = [
+        f"`{name}`"
+        for name, each in inspect.signature(flow).parameters.items()
+        if name not in given and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        if (each.default is each.empty and not wrapped) or type(each.default).__module__ == "fastapi.params"
+    ]
+    if missing:
+        raise TypeError(
+            f"{getattr(flow, '__name__', 'the flow')}() has no value for {', '.join(missing)}. A driver solves no "
+            "dependencies: give each by name, in the arguments or in the dependencies= of Driver() or open()."
+        )
+
+
 class Visitor(Absent):
     """A tab's request. It is as bare as that of a step without one, but for its query and its form."""
 
@@ -101,6 +117,12 @@ class Visitor(Absent):
         assert isinstance(self.arrival, Request)
         with current_request.bind(next(iter(current_request.values()), self.arrival)):
             return await super().within(run, work)
+
+    def begin(self, arguments: Mapping[str, object] | None, loan: Loan) -> Any:
+        assert self.offer
+        if arguments is not None:
+            _check_given(self.offer.flow, {*arguments, *(loan.values or ())})
+        return super().begin(arguments, loan)
 
     async def conclude(self) -> None:
         return None

@@ -86,7 +86,10 @@ class Tab:
     async def press(self, button: str, value: object = _AS_FILLED) -> Page:
         """Press one of the page's `buttons`, with `value` typed in first."""
         if button not in self.page.buttons:
-            raise ValueError(f"there is no button {button!r} on {self.page}")
+            raise ValueError(
+                f"there is no button {button!r} among the `buttons` of {self.page}. "
+                "The page's main button, or an option, is pressed with answer()."
+            )
         return await self._submit({**self._typed(value), BUTTON: [button]})
 
     async def back(self, value: object = _AS_FILLED) -> Page:

@@ -396,7 +396,7 @@ async def test_slips_say_what_is_wrong(driver):
     tab = await at_review(driver)
     for slip, message in [
         (tab.answer("Pay"), "takes no value"),
-        (tab.press("Pay"), "no button 'Pay'"),
+        (tab.press("Pay"), r"no button 'Pay'.*answer\(\)"),
         (tab.change("Nobody"), r"among \['Seat', 'Guest'\]"),
         (driver.advance(-1), "only goes forward"),
         (Driver().open(book), "async with"),
@@ -406,3 +406,19 @@ async def test_slips_say_what_is_wrong(driver):
             await slip
     with pytest.raises(TypeError, match=r"driver\.open"):
         Driver(book)
+
+
+@resumable
+async def guarded(db, admin: bool = Depends(never), seats: int = Query(2)):
+    return PlainTextResponse(f"{admin} {seats}")
+
+
+async def test_what_fastapi_would_give_is_asked_for_and_never_stands_as_its_marker():
+    async with Driver() as driver:
+        with pytest.raises(TypeError, match=r"guarded\(\) has no value for `db`, `admin`, `seats`.*dependencies="):
+            await driver.open(guarded)
+        driver.dependencies["db"] = None
+        with pytest.raises(TypeError, match=r"no value for `admin`\."):
+            await driver.open(guarded, {"seats": 3})
+        tab = await driver.open(guarded, {"seats": 3}, dependencies={"admin": False})
+        assert tab.page.response.body == b"False 3"
