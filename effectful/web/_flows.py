@@ -56,6 +56,8 @@ class Run:
     """A path that leads its user, and nobody else, to its newest page. None without a user or a route."""
     updated: datetime
     """The time of its last step."""
+    committed: bool = False
+    """Whether its last commit is unfinished, so that its visitor may have paid, or may still do so."""
 
 
 class Flows:
@@ -246,7 +248,10 @@ class Flows:
         return [self._described(run.id, run.status, owner) for run in await operating.runs_of(self._engine, owner)]
 
     async def cancel(self, run: Run | str) -> bool:
-        """End a run: unwind it from its newest page, and release its holds. False if it is gone or has finished."""
+        """End a run: unwind it from its newest page, and release its holds. False if it is gone or has finished.
+
+        If it is `committed`, nothing is left to serve or refund a payment. Its idempotency key is logged.
+        """
         run_id = run.id if isinstance(run, Run) else run
         if not isinstance(run_id, str):
             raise TypeError(f"cancel() takes a Run or its id, not {run!r}")
@@ -282,7 +287,7 @@ class Flows:
         url = None
         if user is not None and home.start:
             url = self._settings.signatures.url(Address(Use.USER, run_id, "0" * 8), home.start, user)
-        return Run(run_id, home.name, url, datetime.fromtimestamp(status.updated, UTC))
+        return Run(run_id, home.name, url, datetime.fromtimestamp(status.updated, UTC), bool(status.paying))
 
 
 @contextlib.contextmanager

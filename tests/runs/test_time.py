@@ -262,3 +262,28 @@ async def test_what_needs_background_says_so(what):
     async with Driver(Flows("memory://")) as driver:
         with pytest.raises(RuntimeError, match=rf"{what}\(\) needs .* Flows\(background=True\)"):
             await driver.open(needs, {"what": what})
+
+
+@resumable
+async def pays_elsewhere():
+    await choose("Pay")
+    key = await commit()
+    with contextlib.suppress(DeadlinePassed), deadline(60):
+        await receive(f"paid:{key}")
+    await receive(f"paid:{key}", title="Any payment will be refunded")
+    await choose("Rate us")
+
+
+async def test_a_listed_run_says_whether_its_visitor_may_be_paying(driver):
+    async def committed():
+        (run,) = await driver.flows.runs("ann")
+        return run.committed
+
+    tab = await driver.open(pays_elsewhere, user="ann")
+    assert await committed() is False
+    event = (await tab.answer("Pay")).event
+    assert await committed() is True
+    await driver.advance(61)
+    assert await committed() is True
+    await driver.send(event)
+    assert await committed() is False
