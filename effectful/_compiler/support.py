@@ -124,7 +124,10 @@ def method(manager: Any, name: str) -> Any:
             return found.__get__(manager, kind) if hasattr(found, "__get__") else found
     protocol = "asynchronous context manager" if name.startswith("__a") else "context manager"
     missed = f" (missed {name} method)" if name.endswith("exit__") else ""
-    raise TypeError(f"{kind.__name__!r} object does not support the {protocol} protocol{missed}")
+    error = TypeError(f"{kind.__name__!r} object does not support the {protocol} protocol{missed}")
+    if name == "__aenter__" and hasattr(kind, "__enter__"):
+        error.add_note("Write `with` here, and not `async with`.")
+    raise error
 
 
 def entrance(manager: Any, enter: str, leave: str) -> Any:

@@ -287,3 +287,14 @@ async def test_a_listed_run_says_whether_its_visitor_may_be_paying(driver):
     assert await committed() is True
     await driver.send(event)
     assert await committed() is False
+
+
+@resumable
+async def enters_its_deadline_with_async():
+    async with deadline(60):
+        await choose("Pay")
+
+
+async def test_async_with_a_deadline_says_what_to_write(driver):
+    with pytest.raises(TypeError, match="Write `with` here"):
+        await driver.open(enters_its_deadline_with_async)

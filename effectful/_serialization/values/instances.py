@@ -125,7 +125,7 @@ def _updated(kind: type, expected: frozenset[str], values: dict[str, Any], odd: 
             raise StaleContinuation(f"{gained} and lost `{lost}`, so it may have been renamed")
         values[name] = classes.default(kind, name, values)
         if values[name] is UNSET:
-            raise StaleContinuation(f"{gained}, which the stored object lacks. Give it a default")
+            raise StaleContinuation(f"{gained}, which the stored object lacks (give it a default)")
     return values
 
 
