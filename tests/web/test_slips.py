@@ -11,7 +11,7 @@ from starlette.middleware.sessions import SessionMiddleware
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
 from effectful import NotSerializable, resumable
-from effectful.web import ask, choose, commit, current_request, output, suspend
+from effectful.web import ask, choose, commit, current_request, output, render, suspend
 from tests.support.web import visit
 
 from .flows import Name, button, done
@@ -146,3 +146,16 @@ def test_text_and_the_apps_handlers_follow_output(serve, ending, expected):
     handlers = {LookupError: sorry, 401: lambda request, error: RedirectResponse("/login")}
     client = Host(serve(streams, app={"exception_handlers": handlers}).app, raise_server_exceptions=True)
     assert client.get(f"/streams?then={ending}").text.startswith("<p>Working</p>" + expected)
+
+
+@resumable
+async def sold_out():
+    await choose("Buy")
+    response = render("message.html", title="Sold out")
+    response.status_code = 409
+    return response
+
+
+def test_a_rendered_page_keeps_the_status_that_it_is_given(serve):
+    page = visit(serve(sold_out), "/sold_out").choose("Buy")
+    assert (page.status, page.title) == (409, "Sold out")
