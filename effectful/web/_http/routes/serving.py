@@ -12,6 +12,7 @@ from ..._forms._speech import Message
 from ..._runs import answering
 from ..._runs.background.worker import Worker
 from ..._runs.engine import Loan
+from ..._runs.errors import Expired
 from ..._runs.questions import BACK, CHANGE
 from ..._runs.steps.stops import Lead
 from ..._runs.storage.ids import new_run_id
@@ -31,7 +32,7 @@ from ..settings import Settings
 from . import last_resort, polling
 from .exchanges import Exchange, send_stylesheet
 from .refusals import way_back
-from .showing import Showing, button_page, problem, unfinished_page
+from .showing import OUT_OF_TIME, Showing, button_page, problem, unfinished_page
 
 _BY = {Use.RETURN: Kind.RETURN, Use.LINK: Kind.LINK, Use.WAIT: Kind.WAIT}
 _STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
@@ -190,7 +191,12 @@ class _Request(Exchange):
         limits = self._engine.vault.limits
         self.submission = await submissions.read(visitor.request, limits, visitor.browser, visitor.parameters)
         self.begun = True
-        return await self._lead_to(caller, visit.run, await answering.answer(visit, self.submission))
+        run, lead = visit.run, await answering.answer(visit, self.submission)
+        if run.status.late and run.status.finished and lead.page_id:
+            last = await run.read_page(lead.page_id)
+            if last.kind == Kind.FINAL and last.view is None:  # only this response can give the form's text back
+                raise Expired(OUT_OF_TIME)
+        return await self._lead_to(caller, run, lead)
 
     async def _show(self, caller: Present, visit: Visit, *, refused: bool = False) -> View:
         visitor, run = self.visitor, visit.run

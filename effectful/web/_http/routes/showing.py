@@ -24,6 +24,8 @@ from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE
 from . import polling
 
+OUT_OF_TIME = Message("The time for it has run out.")
+
 _JSON: Header = (b"content-type", b"application/json")
 _PROBLEM: Header = (b"content-type", b"application/problem+json")
 _NONCE = re.compile(rb"""\snonce=["']?([\w+/=-]+)""", re.I)
@@ -78,7 +80,7 @@ class Showing:
             if page.kind == Kind.WAIT:
                 return self._wait(loan)
             if page.view is None:
-                raise Expired(Message("The time for it has run out."))
+                raise Expired(OUT_OF_TIME)
             return self._own(View.unpack(page.view), page.drawing, loan)
         except StaleContinuation as error:
             self._run.log(logging.WARNING, f"cannot be shown: {error}")
