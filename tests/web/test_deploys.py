@@ -241,3 +241,83 @@ def test_a_password_that_is_sent_to_a_stale_page_is_asked_for_again(deployed):
         refusal = Page(client, client.post(page.url, data=NEW_ANSWERS["Account"]))
         again = refusal.submit()
         assert (again.inputs, "hunter2" in refusal.html + again.html) == ({"login": "zoe"}, False)
+
+
+AS_JSON = {"accept": "application/json"}
+BOXES = ("name: str", "name: str\n    post: bool = True")
+PRICED = ("name: str", "name: str\n    tip: float = 1\n    post: bool = True\n    items: list['Item'] = []")
+SHOWN = ("    items = []", "    await choose('Go on', title=repr(vars(contact)))\n    items = []")
+
+
+@pytest.mark.parametrize("stale", [[], RENAMED])
+def test_a_new_field_shows_its_default_and_an_unticked_box_stays_so(deployed, stale):
+    with deployed(BOXES) as client:
+        item = visit(client, "/acme/checkout?_anew").submit(name="Zoë", post=[])
+    with deployed(BOXES, ("post: bool", "wrap: bool = True\n    ink: str = 'red'\n    post: bool"), *stale) as client:
+        page = visit(client, item.url)
+        contact = answered(page).submit() if stale else page.back()
+        assert contact.inputs == {"name": "Zoë", "wrap": "yes", "ink": "red"}
+
+
+def test_so_it_does_over_any_stored_answer(stored, deployed):
+    with deployed(BOXES, *RENAMED) as client:
+        assert answered(visit(client, stored[1]["Home"])).submit().inputs == {"name": "Zoë", "post": "yes"}
+
+
+@pytest.mark.parametrize("renamed", [[], [("Contact(", "Buyer("), ("(Contact", "(Buyer")]])
+def test_json_that_is_sent_to_a_stale_page_is_carried_on_whole_or_asked_for_again(deployed, renamed):
+    with deployed(PRICED, SHOWN) as client:
+        urls = [visit(client, "/acme/checkout?_anew").url for _ in range(3)]
+    with deployed(PRICED, SHOWN, *RENAMED, *renamed) as client:
+
+        def carried_on(response):
+            return client.post(response.json()["resume"], json={}, headers=AS_JSON).json()
+
+        whole = {"name": "Zoë", "tip": 1.5, "post": False, "items": [{"quantity": 2}]}
+        page = carried_on(client.post(urls[0], json=whole, headers=AS_JSON))
+        assert page["title"] == "{'name': 'Zoë', 'tip': 1.5, 'post': False, 'items': [Item(quantity=2)]}"
+        page = carried_on(client.post(urls[1], json={"name": "Zoë", "tpi": 5}, headers=AS_JSON))
+        assert (page["title"], page["values"]["name"]) == ("Contact", "Zoë")
+        page = carried_on(client.post(urls[2], data={"name": "Zoë", "_add": "items"}, headers=AS_JSON))
+        assert (page["title"], page["values"]["name"]) == ("Contact", "Zoë")
+
+
+def test_of_pages_that_look_alike_each_keeps_its_own_answer(deployed):
+    alike = ('Address, title="Home"', 'Address, title="Work"')
+    with deployed(alike) as client:
+        page = visit(client, "/acme/checkout?_anew").submit(name="Zoë").submit(quantity="4").submit(quantity="5")
+        page = page.submit(street="Low Rd").submit(street="High St")
+    with deployed(VERSIONED, (HOME, ""), ("home.street, ", "")) as client:
+        order, _ = finish(visit(client, page.url))
+        assert ("High St" in order, "Low Rd" in order) == (True, False)
+
+
+def test_a_loop_that_is_numbered_anew_keeps_the_order_of_its_answers(deployed):
+    alike = ('f"Item {number}"', '"Item 1"')
+    with deployed(alike, ("(1, 2)", "range(2)")) as client:
+        page = visit(client, "/acme/checkout?_anew").submit(name="Zoë").submit(quantity="7").submit(quantity="8")
+    with deployed(alike, ("(1, 2)", "range(1, 3)"), VERSIONED) as client:
+        assert "[7, 8]" in finish(visit(client, page.url))[0]
+
+
+def test_a_new_question_is_not_filled_in_from_a_distant_one_with_the_same_options(deployed):
+    asks = ("    items = []", '    await choose("Slow", "Fast", title="Music")\n    items = []')
+    with deployed() as client:
+        page = visit(client, "/acme/checkout?_anew")
+        while page.title != "Confirm":
+            page = answered(page)
+    with deployed(asks, VERSIONED) as client:
+        music = answered(visit(client, page.url)).submit()
+        assert (music.title, music.inputs) == ("Music", {})
+
+
+def test_a_deploy_in_the_middle_of_a_change_keeps_the_later_answers(deployed):
+    reviewed = ("commit, render", "commit, render, review"), ('choose("Pay", title=', "review(title=")
+    with deployed(*reviewed) as client:
+        page = visit(client, "/acme/checkout?_anew")
+        while page.title != "Confirm":
+            page = answered(page)
+        contact = visit(client, client.get(page.url, headers=AS_JSON).json()["answers"][0]["change"])
+    with deployed(*reviewed, *RENAMED) as client:
+        page = visit(client, contact.url).submit(name="Zoe").submit()
+        assert (page.title, "Zoe" in page.text, "High St" in page.text) == ("Confirm", True, True)

@@ -7,10 +7,10 @@ import pytest
 from pydantic import BaseModel, SecretStr
 
 from effectful import resumable
-from effectful.web import DeadlinePassed, Limits, Pressed, ask, choose, deadline
+from effectful.web import DeadlinePassed, Limits, Pressed, ask, choose, deadline, suspend
 from tests.support.web import Page, visit
 
-from .flows import Bid, Document, Login, Name, done
+from .flows import Bid, Document, Login, Name, done, send_mail
 
 
 def chosen(page):
@@ -200,3 +200,39 @@ def test_a_form_that_is_sent_just_after_a_deadline_fills_the_question_in_once(se
     again = told.choose("More time")
     assert (again.inputs, "hunter2" in again.html) == ({"essay": "Nearly done"}, False)
     assert again.submit(code="x").title == "Nearly done"
+
+
+@resumable
+async def strict_exam():
+    with deadline(60):
+        return done((await ask(Essay)).essay)
+
+
+def test_a_deadline_that_ends_the_run_gives_the_text_back(serve, later):
+    page = visit(serve(strict_exam, background=True), "/strict_exam")
+    later(61)
+    for _ in range(2):
+        refusal = page.submit(essay="Nearly done", code="hunter2")
+        assert (refusal.status, refusal.ids["typed-1"].strip(), "hunter" in refusal.html) == (410, "Nearly done", False)
+
+
+@resumable
+async def inviting():
+    await ask(Name, title="Whom to invite")
+    await suspend(send_mail, anywhere=True)
+    await ask(Name, title="Your name")
+    return done("Joined")
+
+
+def test_what_one_link_s_holder_typed_is_not_shown_to_another_s(serve, journal):
+    client = serve(inviting)
+    first = visit(client, "/inviting")
+
+    def invite(name, device):
+        first.submit(name=name)
+        return visit(device, journal("link ")[-1].removeprefix("link ")).submit()
+
+    wrong, right = client.stranger(), client.stranger()
+    invite("Anm", wrong).submit(name="Private")
+    assert invite("Ann", right).inputs == {}
+    assert invite("Anm again", wrong).inputs == {"name": "Private"}

@@ -11,7 +11,7 @@ from inspect import isawaitable
 from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from .._runs.questions import Answers, Invalid
+from .._runs.questions import ADD, LANGUAGE, REMOVE, Answers, Invalid
 from . import _json
 from ._drawing import Controls
 from ._languages import EXACT
@@ -20,7 +20,7 @@ from ._models import Choices, Written
 from ._options import NOT_OFFERED, Option, Options, in_json, label_of, same_in_json, spellings
 from ._reading import read
 from ._schema import Schema, schema_of
-from ._sheets import ADD, LANGUAGE, REMOVE, Sheet
+from ._sheets import Sheet
 from ._speech import Message, current_speech
 from ._summaries import summary
 from ._text import fold

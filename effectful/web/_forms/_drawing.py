@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .._runs.questions import ADD, REMOVE
 from ._controls import Control, Maker
 from ._fields import Field
-from ._sheets import ADD, REMOVE, Entry, Row, Section, Sheet
+from ._sheets import Entry, Row, Section, Sheet
 from ._speech import Message, Speech, current_speech
 
 

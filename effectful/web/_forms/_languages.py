@@ -11,6 +11,8 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from .._runs.questions import PROGRAMS
+
 _TAG = re.compile(r"[A-Za-z]{2,3}(?:[-_][A-Za-z0-9]{1,8}){0,6}")
 
 
@@ -57,7 +59,7 @@ class Language:
 UNSTATED = Language("")
 """Of a site that names no language. Its wording is English, but `translate` may have made it anything."""
 
-EXACT = Language("x-exact")
+EXACT = Language(PROGRAMS)
 """Of answers that a program wrote: a point is a decimal point, an empty text is one, and absence means the default."""
 
 

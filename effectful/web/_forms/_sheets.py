@@ -5,18 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._runs.questions import Answers, Invalid
+from .._runs.questions import ADD, FIELDS, LANGUAGE, REMOVE, Answers, Invalid
 from .._runs.uploads import Upload
 from ._fields import USE_DEFAULT, Field
 from ._languages import EXACT, Language, language_named
 from ._models import Model, Nested, Written
 from ._speech import Message, current_speech
-
-LANGUAGE = "_language"
-"""Among some answers, the language that they are written in. Without it, it is that of the page."""
-
-ADD, REMOVE = "_add", "_remove"
-"""Buttons, whose value is the name of a list or of a row."""
 
 _ROOM = 300
 """For all the rows of a form, in plain inputs, so that no answers make a page that is slow to draw."""
@@ -115,13 +109,16 @@ class Sheet:
                 entries.append(self._section(name, part, answers, defaults))
                 continue
             given = answers.get(name)
-            if given is None and defaults and part.has_default and not part.secret:
+            if given is None and part.has_default and not part.secret and (defaults or self._is_new(part)):
                 default = part.default()
                 given = None if default is USE_DEFAULT else part.write(default, self.language)
             if prefix:
                 self._room -= part.work(given)
             entries.append(Entry(name, part, given))
         return entries
+
+    def _is_new(self, field: Field) -> bool:
+        return FIELDS in self._answers and field.name not in self._answers[FIELDS]
 
     def _section(self, name: str, part: Nested, answers: Answers, defaults: bool) -> Section:
         named = self._rows_named.get(name) if answers is self._answers else None

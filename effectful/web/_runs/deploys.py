@@ -40,17 +40,13 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     if not may_carry_on(run):
         raise Stale(can_carry_on=False)
     trail = await trails.trail_to(run, page)
-    if page.carry and not (earlier := Carry(*page.carry)).by_key:  # a second deploy, before the first was caught up
-        rest = await trails.stored_trail(run, earlier.trail)
-        unused = [given for number, given in enumerate(rest) if number not in (*earlier.used, *earlier.offered)]
-    else:
-        unused = []
     own: list[Given] = []
     if typed and page.kind == Kind.QUESTION:
         answers, _, sent = Typed(*run.unseal(TYPED + page_id, typed))
         # What was not sent as an answer only fills the question in, and so must not look like any.
         asked = page.asked if sent or not page.asked else (*page.asked[:2], "", page.asked[3])
         own = [Given(page_id, page.epoch, asked, answers, None, page.view if sent else None, sent)]
+    unused = await _still_ahead(run, Carry(*page.carry), [*trail, *own]) if page.carry else []
     carry = (*Carry(new_page_id(run.status.pages), False),)
 
     async def latest(loan: Loan) -> tuple[int, bytes | None]:
@@ -70,6 +66,14 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     resumed = await run.read_page(trail[number].page)
     again = (await as_before(run, resumed))._replace(carry=carry)
     return Plan(key, trail[number].page, resumed, state, again=again, trail=rest)
+
+
+async def _still_ahead(run: Run, carry: Carry, behind: list[Given]) -> list[Given]:
+    """The answers that a change on a review, or an earlier deploy, has not yet caught up with."""
+    taken = {*carry.used, *carry.offered}
+    keys = {given.asked[0] for given in behind if given.asked and carry.by_key}
+    trail = enumerate(await trails.stored_trail(run, carry.trail))
+    return [given for number, given in trail if number not in taken and not (given.asked and given.asked[0] in keys)]
 
 
 async def question_of_format_1(run: Run, page_id: str, loan: Loan) -> tuple[Any, AbstractContextManager[None]]:

@@ -1,17 +1,20 @@
 """Keeping a form that does not answer its page: sent with Back, after a deadline, or to a stale page."""
 
+from collections.abc import Iterator, Mapping
 from enum import Enum, auto
+from typing import Any
 
 from effectful import StaleContinuation
 
 from .answers import memory
 from .engine import Loan
-from .questions import BUTTON, Answers, Submission
+from .questions import ADD, BUTTON, FIELDS, LANGUAGE, PROGRAMS, REFUSED, REMOVE, Answers, Submission
 from .steps.files import Files
 from .steps.ledger import Ledger
 from .steps.sealing import opened
 from .storage import format1
 from .storage.records import LATE, MEMORY, TYPED, Kind, Page, Status, Typed
+from .uploads import Upload
 from .visits import Visit
 
 
@@ -27,24 +30,27 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
         return
     files = Files(run, submission)
 
-    async def read(loan: Loan) -> tuple[Answers, Answers | None]:
+    async def read(loan: Loan) -> tuple[Answers, Answers, Answers | None]:
+        """What came, what is kept of that, and the question's initial answers."""
         try:
             if page.drawing is not None:
                 question, bindings = opened(run, page.drawing, loan)
                 with bindings:
-                    return question.remember(await files.with_kept(submission.to(question))), question.initial
+                    came = await files.with_kept(submission.to(question))
+                    return came, memory.kept(question, came), question.initial
         except StaleContinuation:
             pass
-        answers = await files.with_kept(_as_typed(submission))
+        came = await files.with_kept(_as_typed(submission))
         if page.view is not None:
-            return {name: answers[name] for name in format1.fields_in(page.view) if name in answers}, None
-        return memory.without_secrets(answers, page.asked[3] if page.asked else ()), None
+            fields = format1.fields_in(page.view)
+            return came, {name: came[name] for name in (*fields, LANGUAGE) if name in came} | {FIELDS: fields}, None
+        return came, memory.without_secrets(came, page.asked[3] if page.asked else (), sure=bool(page.asked)), None
 
     async def change(status: Status) -> Status:
         return status._replace(branched=True, late=page.asked[1] if why is Why.LATE and page.asked else status.late)
 
     try:
-        answers, initial = await visit.caller.within(run, read)
+        came, answers, initial = await visit.caller.within(run, read)
         if memory.is_blank(answers) and why is not Why.STALE:
             return
         ledger, answers = Ledger(run, None, files), files.draft(answers, page_id)
@@ -52,17 +58,26 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
             ledger.put(LATE, answers)
         else:
             button = submission.field(BUTTON)
-            ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, why is Why.STALE))
+            sent = why is Why.STALE and came.keys().isdisjoint((ADD, REMOVE, REFUSED))
+            ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
             if page.asked:
-                ledger.put(MEMORY + page.asked[0], (answers, initial))
+                ledger.put(MEMORY + page.asked[0], (answers, initial, visit.caller.browser))
         await ledger.write(change)
     finally:
         files.close()
 
 
 def _as_typed(submission: Submission) -> Answers:
-    """Without the question, only the plain values of a JSON object can be kept."""
-    if submission.data is None:
-        return submission.answers
-    listed = {name: value if isinstance(value, list) else [value] for name, value in submission.data.items()}
-    return {name: [str(each) for each in values if isinstance(each, str | int)] for name, values in listed.items()}
+    return submission.answers if submission.data is None else {**dict(_inputs(submission.data)), LANGUAGE: [PROGRAMS]}
+
+
+def _inputs(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[str | Upload]]]:
+    """A JSON object as the inputs of a form, going by its shape alone."""
+    for key, value in data.items():
+        name, items = prefix + key, value if isinstance(value, list) else [] if value is None else [value]
+        if items and all(isinstance(item, dict) for item in items):
+            yield name, [str(len(items))]
+            for row, item in enumerate(items):
+                yield from _inputs(item, f"{name}.{row}." if items is value else f"{name}.")
+        else:
+            yield name, [item if isinstance(item, Upload) else str(item) for item in items]

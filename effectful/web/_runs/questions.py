@@ -18,6 +18,13 @@ BACK = "_back"
 BUTTON = "_button"
 CHANGE = "_change"  # its value is the id of a page that a review lists
 CARRY_ON = "_carry_on"  # from a stale page
+ADD, REMOVE = "_add", "_remove"  # the value is the name of a list, or of a row
+
+# These say something about the answers that they are among.
+LANGUAGE = "_language"  # what they are written in. Without it, that is the language of the page.
+PROGRAMS = "x-exact"  # the language of JSON
+REFUSED = "_refused"  # names and messages in turn, for the JSON values that no text can stand for
+FIELDS = "_fields"  # those that their form had, which tells an unticked box from one that was added since
 
 KEPT = ".kept"
 """An input `<name>.kept` whose value is `Upload.key` stands for that upload, unless a new file is picked."""

@@ -93,10 +93,15 @@ class Visit:
             return False
         return page.epoch < status.epoch or page.kind in (Kind.CHECKPOINT, Kind.WAIT)
 
+    def _is_caller(self, browser: str) -> bool:
+        caller = self.caller
+        return browser == caller.browser or (
+            caller.user is not None and self.run.status.users.get(browser) == caller.user
+        )
+
     def newest(self) -> Lead:
-        status, caller = self.run.status, self.caller
-        same_user = caller.user is not None and status.users.get(status.browser) == caller.user
-        if status.browser != caller.browser and not same_user:
+        status = self.run.status
+        if not self._is_caller(status.browser):
             raise Moved("This has been continued on another device.")
         return Lead(status.newest)
 
@@ -155,7 +160,9 @@ class Visit:
         if status.late == topic and (late := await run.read(LATE)):
             return Shown(page_id, page, typed=Typed(run.unseal(LATE, late)))
         if (status.branched or status.newest != page_id) and (remembered := await run.read(MEMORY + key)):
-            return Shown(page_id, page, remembered=run.unseal(MEMORY + key, remembered))
+            answers, initial, *browsers = run.unseal(MEMORY + key, remembered)
+            if all(map(self._is_caller, browsers)):  # each branch's link may have reached somebody else
+                return Shown(page_id, page, remembered=(answers, initial))
         return Shown(page_id, page)
 
     async def note_arrival(self, *, handed_over: bool = False) -> None:

@@ -4,12 +4,14 @@ import re
 from collections.abc import Container
 from typing import Any
 
-from ..questions import KEPT, Answers, Question
+from ..questions import FIELDS, KEPT, LANGUAGE, Answers, Question
 from ..storage.records import Asked
 from ..uploads import Upload
 from .places import digest
 
-_SECRET = re.compile(r"pass(word|wd|phrase|code)|secret|token|csrf|(^|[\W_])(pin|pwd?|otp|cv[cv]2?)($|[\W_])", re.I)
+_SECRET = re.compile(
+    r"pass(word|wd|phrase|code)|secret(?!ar)|token|csrf|(^|[\W_])(pin|pwd?|otp|cv[cv]2?)($|[\W_])", re.I
+)
 
 
 def asked(question: Question[Any], position: str) -> Asked:
@@ -18,12 +20,19 @@ def asked(question: Question[Any], position: str) -> Asked:
     return Asked(digest(f"{position} {identity}"), topic, question.look(), question.secrets())
 
 
-def without_secrets(answers: Answers, secrets: Container[str]) -> Answers:
-    """For when the question is not to be had. A name that even sounds like a password's is left out."""
+def kept(question: Question[Any], answers: Answers) -> Answers:
+    """What is stored of the answers that have just come."""
+    return {**question.remember(answers), FIELDS: question.wording()[0]}
+
+
+def without_secrets(answers: Answers, secrets: Container[str], *, sure: bool = False) -> Answers:
+    """For when the question is not to be had. Unless `sure`, a name that even sounds like a password's is left out."""
     return {
         name: values
         for name, values in answers.items()
-        if not (name.startswith("_") or name.endswith(KEPT) or _SECRET.search(name))
+        if (name == LANGUAGE or not name.startswith("_"))
+        and not name.endswith(KEPT)
+        and (sure or not _SECRET.search(name))
         and not any(part in secrets for part in re.split(r"\W+", name))
     }
 

@@ -66,7 +66,7 @@ def advance(before: tuple[Any, ...], site: Site) -> tuple[tuple[Any, ...], str]:
         turns[innermost] += 1
     repeat = last.repeat + 1 if site.name == last.site and turns == earlier else 0
     counted = tuple([loop for loop in turns if loop not in told])
-    return (site.name, site.order, tuple(turns.items()), repeat, counted), f"{site.name} {[*turns.values()]} {repeat}"
+    return (site.name, site.order, tuple(turns.items()), repeat, counted), f"{site.name} {[*turns.items()]} {repeat}"
 
 
 def digest(text: str) -> str:

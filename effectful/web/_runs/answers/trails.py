@@ -7,7 +7,7 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..questions import BUTTON, Answers, Question
+from ..questions import BUTTON, FIELDS, LANGUAGE, PROGRAMS, Answers, Question
 from ..storage import format1
 from ..storage.records import TRAIL, Asked, Given, Kind, Page
 from ..storage.run import Run
@@ -35,6 +35,8 @@ async def trail_to(run: Run, page: Page, unsaved: Mapping[str, Page] = {}) -> li
         page_id, given = page.parent, page.given
         page = unsaved.get(page_id) or await run.read_page(page_id)
         if page.kind == Kind.QUESTION and given is not None:
+            if page.view is not None:
+                given = {**given, FIELDS: format1.fields_in(page.view)}
             found.append(Given(page_id, page.epoch, page.asked, given, page.drawing, page.view))
             if len(found) % 100 == 0:
                 await asyncio.sleep(0)
@@ -51,19 +53,21 @@ async def stored_trail(run: Run, trail_id: str) -> list[Given]:
 
 
 def match(trail: list[Given], carry: Carry, question: Question[Any], asked: Asked) -> Match | None:
-    if carry.by_key:
-        for given in trail:
-            if given.asked and given.asked[0] == asked.key:
-                return Match(given, _looks_alike(given, question, asked), carry)
+    if carry.by_key and (own := [given for given in trail if given.asked and given.asked[0] == asked.key]):
+        return Match(own[0], len(own) == 1 and _looks_alike(own[0], question, asked), carry)
     unused = [(number, given) for number, given in enumerate(trail) if number not in carry.used]
     if carry.by_key:  # a page of format 1 has no key
         unused = [(number, given) for number, given in unused if given.asked is None]
+    unused.sort(key=lambda each: _distance(each[1], asked))
     for number, given in unused:
         if _looks_alike(given, question, asked):
-            return Match(given, True, carry._replace(used=(*carry.used, number)))
-    alike = [(number, given) for number, given in unused if number not in carry.offered and _fits(given, question)]
-    alike.sort(key=lambda each: _distance(each[1], asked))
-    return Match(alike[0][1], False, carry._replace(offered=(*carry.offered, alike[0][0]))) if alike else None
+            return Match(given, _is_understood(given, question), carry._replace(used=(*carry.used, number)))
+    following = max((-1, *carry.used, *carry.offered)) + 1
+    for number, given in unused:
+        related = given.asked is None or _distance(given, asked) < 3 or number == following
+        if related and number not in carry.offered and _fits(given, question):
+            return Match(given, False, carry._replace(offered=(*carry.offered, number)))
+    return None
 
 
 def _looks_alike(given: Given, question: Question[Any], asked: Asked) -> bool:
@@ -72,15 +76,23 @@ def _looks_alike(given: Given, question: Question[Any], asked: Asked) -> bool:
     return given.view is not None and format1.looked_like(given.view, *question.wording())
 
 
+def _is_understood(given: Given, question: Question[Any]) -> bool:
+    """JSON that was kept without its question may have a misspelt key, which must not leave a field its default."""
+    if not given.just_sent or PROGRAMS not in given.answers.get(LANGUAGE, ()):
+        return True
+    return _filled(given.answers) <= _filled(question.remember(given.answers))
+
+
 def _fits(given: Given, question: Question[Any]) -> bool:
+    filled = _filled(given.answers)
     return (
-        BUTTON not in given.answers and _filled(question.remember(given.answers)) * 2 > _filled(given.answers) - 1 >= 0
+        BUTTON not in given.answers and len(filled & _filled(question.remember(given.answers))) * 2 >= len(filled) > 0
     )
 
 
-def _filled(answers: Answers) -> int:
-    return sum(any(values) for name, values in answers.items() if not name.startswith("_"))
+def _filled(answers: Answers) -> set[str]:
+    return {name for name, values in answers.items() if any(values) and not name.startswith("_")}
 
 
 def _distance(given: Given, asked: Asked) -> int:
-    return 2 if given.asked is None else (given.asked[0] != asked.key) + (given.asked[1] != asked.topic)
+    return 3 if given.asked is None else 2 * (given.asked[0] != asked.key) + (given.asked[1] != asked.topic)

@@ -18,7 +18,7 @@ from .stops import Plan, Refill
 
 
 class Asking:
-    def __init__(self, run: Run, ledger: Ledger, files: Files, plan: Plan) -> None:
+    def __init__(self, run: Run, ledger: Ledger, files: Files, plan: Plan, browser: str) -> None:
         self.given: Answers | None = None
         """The accepted answers to the page that the flow has last left."""
         self.topics: set[str] = set()
@@ -30,6 +30,7 @@ class Asking:
         self._ledger = ledger
         self._files = files
         self._plan = plan
+        self._browser = browser
         self._submission = plan.submission
         self._trail: list[Given] | None = plan.trail
 
@@ -39,8 +40,8 @@ class Asking:
         assert self._submission
         submitted = await self._files.with_kept(self._submission.to(question))
         if (edited := question.edit(submitted)) is not None:
-            return self._refill(question, page_id, page, self._files.draft(question.remember(edited), page_id))
-        answers = question.remember(submitted)
+            return self._refill(question, page_id, page, self._files.draft(memory.kept(question, edited), page_id))
+        answers = memory.kept(question, submitted)
         button = self._submission.field(BUTTON)
         try:
             if button is not None and button not in question.buttons:
@@ -79,21 +80,23 @@ class Asking:
 
     def _remember(self, question: Question[Any], page: Page, answers: Answers) -> None:
         if page.asked and page.kind == Kind.QUESTION:
-            self._ledger.put(MEMORY + page.asked[0], (answers, question.initial))
+            self._ledger.put(MEMORY + page.asked[0], (answers, question.initial, self._browser))
 
     async def reach(self, question: Question[Any] | None, page_id: str, page: Page) -> Page:
         """The page as it is to be stored. This also settles whether it is passed over."""
         self.given, self.passing, self.unseen = None, False, False
         if page.kind == Kind.REVIEW:
-            self._ledger.put(TRAIL + page_id, trails.packed(await trails.trail_to(self._run, page, self._ledger.pages)))
+            self._store(page_id, await trails.trail_to(self._run, page, self._ledger.pages))
             return page._replace(carry=None)
         if page.carry is None:
             return page
         carry = Carry(*page.carry)
+        if page.kind == Kind.LINK and carry.by_key:  # this link may reach somebody else than the last one did
+            return page._replace(carry=None)
         if self._trail is None:
             self._trail = await trails.stored_trail(self._run, carry.trail)
         elif self._trail is self._plan.trail and TRAIL + carry.trail not in self._ledger.records:
-            self._ledger.put(TRAIL + carry.trail, trails.packed(self._trail))
+            self._store(carry.trail, self._trail)
         found = question and page.asked and trails.match(self._trail, carry, question, Asked(*page.asked))
         if not (question and found):
             return page
@@ -105,6 +108,9 @@ class Asking:
         elif BUTTON not in answers:
             self._ledger.put(TYPED + page_id, Typed(question.remember(answers)))
         return page._replace(carry=tuple(found.carry))
+
+    def _store(self, trail_id: str, trail: list[Given]) -> None:
+        self._ledger.size += self._ledger.put(TRAIL + trail_id, trails.packed(trail))
 
     async def may_be_accepted(self, engine: Engine, caller: Caller) -> bool:
         """False if the submission is sure to be refused. No `check` is asked, since that is the flow's own code."""

@@ -76,7 +76,7 @@ class Step:
         self._lease = claims.leases.get(plan.key or "")
         self._files = Files(run, plan.submission)
         self._ledger = Ledger(run, self._lease, self._files, claims)
-        self._asking = Asking(run, self._ledger, self._files, plan)
+        self._asking = Asking(run, self._ledger, self._files, plan, caller.browser)
         self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
         self._verdict = plan.verdict
@@ -272,7 +272,7 @@ class Step:
         if self._lease is None and await self._claims.take([OUTCOME]):  # or a worker would take the commit over
             self._lease = self._claims.leases[OUTCOME]
             self._ledger = Ledger(self.run, self._lease, self._files, self._claims)
-            self._asking = Asking(self.run, self._ledger, self._files, self._plan)
+            self._asking = Asking(self.run, self._ledger, self._files, self._plan, self.caller.browser)
         elif self._lease is None:
             raise Superseded
 
