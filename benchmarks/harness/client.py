@@ -10,6 +10,7 @@ from typing import Self
 from .rounds import WrongAnswer
 
 FORM = "application/x-www-form-urlencoded"
+_LARGE = 2**20  # copying a larger body would keep this process's other visitors waiting
 _HEADERS = "User-Agent: Mozilla/5.0\r\nAccept: text/html\r\nSec-Fetch-Site: same-origin\r\n"
 
 
@@ -47,7 +48,9 @@ class Connection:
         if form is not None:
             head += f"Origin: http://{self._host}\r\nContent-Type: {media}\r\n"
             head += f"Content-Length: {len(form)}\r\n"
-        self._socket.sendall(f"{head}\r\n".encode() + (form or b""))
+        pieces = [f"{head}\r\n".encode(), form or b""]
+        for piece in pieces if len(pieces[1]) > _LARGE else [b"".join(pieces)]:
+            self._socket.sendall(piece)
         # A server that writes a response in pieces would otherwise wait 40 ms for each acknowledgement.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
