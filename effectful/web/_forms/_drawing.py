@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from markupsafe import escape
+
 from .._runs.questions import ADD, REMOVE
 from ._controls import Control, Maker
 from ._fields import Field
@@ -86,16 +88,16 @@ class Controls:
 
 
 def faults(fields: Sequence[Control | Group], within: str = "") -> Iterator[tuple[str, str]]:
-    """For the summary at the top of a page: the id of each field with an error, and a text that names both."""
+    """For the summary at the top of a page: the id of each field with an error, and markup that names both."""
     speech = current_speech()
     for each in fields:
         if getattr(each, "error", ""):
             named = isinstance(each, Control) and each.named
-            label = "" if named else f"{speech.say(each.label)}{speech.language.colon}"
-            yield each.id, f"{within}{label}{speech.say(each.error)}"
+            label = "" if named else escape(speech.say(each.label)) + speech.language.colon
+            yield each.id, within + label + escape(speech.say(each.error))
         if isinstance(each, Group):
             is_list = any(isinstance(row, Group) and row.name.rpartition(".")[2].isdecimal() for row in each.fields[:1])
-            yield from faults(each.fields, within if is_list else f"{within}{speech.say(each.label)} \u2013 ")
+            yield from faults(each.fields, within if is_list else within + escape(speech.say(each.label)) + " \u2013 ")
 
 
 def caption(progress: object) -> str:
