@@ -103,7 +103,7 @@ def show(question, answers=None, invalid=None, back=False, templates=PACKAGED):
 
 def drawn(question, answers=None, invalid=None, *, url="/flow/page", back=False, templates=PACKAGED, **more):
     with templates.speaking():
-        variables = {"url": url, "back": back, "buttons": question.buttons, **more}
+        variables = {"url": url, "back": back, "_buttons": question.buttons, **more}
         return templates.render(question.template, **variables | question.variables(answers, invalid))
 
 

@@ -29,7 +29,7 @@ def site(layout=None, **sources):
 
 def refused(templates):
     question = form(Address, title="Where?", text="Tell us.")
-    return Page(drawn(question, {}, Invalid("No <way>."), back=True, templates=templates, stylesheet="/s.css"))
+    return Page(drawn(question, {}, Invalid("No <way>."), back=True, templates=templates, _stylesheet="/s.css"))
 
 
 def is_whole(page):

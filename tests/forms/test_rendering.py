@@ -216,7 +216,7 @@ def test_half_of_a_surrogate_pair_can_be_shown_again():
 
 
 def test_pages_are_small_and_need_nothing_else():
-    page = drawn(form(Everything), back=True, stylesheet="/pages.css")
+    page = drawn(form(Everything), back=True, _stylesheet="/pages.css")
     assert Page(page).one("link").attrs == {"rel": "stylesheet", "href": "/pages.css"}
     assert not re.search(r"<script|<style| style=|data:|https?:|url\(|@import", page + STYLESHEET.decode())
     assert len(gzip.compress(STYLESHEET)) < 2200

@@ -91,7 +91,7 @@ def test_a_look_ignores_what_is_not_seen_and_doubts_what_cannot_be_told():
 
 
 def test_the_review_waiting_and_expired_pages():
-    render, common = Templates().render, {"url": "/here", "buttons": ["Cancel"], "title": "T"}
+    render, common = Templates().render, {"url": "/here", "_buttons": ["Cancel"], "title": "T"}
     answers = [{"title": "<A>", "rows": [("<b>", "<i>")], "change": change} for change in ("p1", None)]
     review = Page(render("review.html", submit="Pay", answers=answers, **common))
     assert [(e.attrs.get("name"), e.text) for e in review.all("button")] == [
@@ -102,5 +102,5 @@ def test_the_review_waiting_and_expired_pages():
     assert [e.text for e in review.all("h2") + review.all("dt") + review.all("dd")][::2] == ["<A>", "<b>", "<i>"]
     wait = Page(render("wait.html", **common))
     assert wait.one("a", href="/here") and wait.one("button", value="Cancel").parent.attrs["action"] == "/here"
-    expired = Page(render("message.html", typed=[("Essay", "</textarea>\nMore")], **common))
+    expired = Page(render("message.html", _typed=[("Essay", "</textarea>\nMore")], **common))
     assert expired.one("textarea", readonly=None).text == "\n</textarea>\nMore"

@@ -125,6 +125,7 @@ class _Form(_Question, Generic[T]):
         schema, speech = self.schema, current_speech()
         sheet = Sheet.to_show(schema, answers, self.initial)
         errors = dict(invalid.fields) if invalid else {}
+        notation = speech.language.tag if schema.local else ""
         return self._variables(
             invalid,
             errors,
@@ -132,7 +133,8 @@ class _Form(_Question, Generic[T]):
             title=self.heading,
             multipart=schema.multipart,
             submit=self.submit,
-            notation=speech.language.tag if schema.local else "",
+            notation=notation,
+            _notation=notation,  # whatever the context has under the other name
             has_rows=schema.has_rows,
         )
 

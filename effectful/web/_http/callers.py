@@ -25,7 +25,7 @@ from .pages.output import Output
 from .pages.own import Rendered, easel
 from .pages.replies import Reply
 from .pages.responses import Header, View, freeze, own_headers
-from .pages.templating import stylesheet_at
+from .pages.templating import ours, stylesheet_at
 from .requests.addresses import Address, Use
 from .requests.visitors import Visitor
 from .settings import Settings
@@ -75,7 +75,7 @@ class _Caller:
         return await self.supply.run(bound)
 
     def draw(self, template: str, context: Mapping[str, object]) -> str:
-        return self.settings.templates.render(template, **{"stylesheet": stylesheet_at(self.start), **context})
+        return self.settings.templates.render(template, **{**ours(stylesheet=stylesheet_at(self.start)), **context})
 
     def expect(self, template: str) -> None:
         self.settings.templates.expect(template)
@@ -96,10 +96,7 @@ class _Caller:
                 raise RuntimeError("a link from a run that no browser has opened needs Flows(base_url=...)")
             url = home.origin + url
         if buttons:
-            self.defaults = {
-                "buttons": buttons,
-                "url": address(Address(Use.PAGE, run.id, page_id), browser=self.browser),
-            }
+            self.defaults = ours(buttons=buttons, url=address(Address(Use.PAGE, run.id, page_id), browser=self.browser))
         try:
             response = page(url)
             if not isinstance(response, Response) and inspect.isawaitable(response):

@@ -110,20 +110,25 @@ class Layout:
     @jinja2.pass_context
     def draw(self, page: Context) -> Markup:
         drawn, language = page["_drawn"], page["_language"]
-        inner = "".join(page.blocks["effectful_main"][0](page))
-        if page.get("stylesheet") and drawn.isdisjoint(("back", "problems")):  # or it was made for these pages
-            inner = f'<link rel="stylesheet" href="{escape(page["stylesheet"])}">\n{inner}'
-        spoken = f' lang="{language.tag}"' if language.tag else ""
-        unused = [f'<div class="effectful"{spoken}>\n{inner}</div>\n']
+        unused = [page.blocks["effectful_main"][0]]
 
         def slot(context: Context) -> Iterator[str]:
-            while unused:
-                yield unused.pop()
+            """As in plain Jinja, the page's blocks can use the layout's, and what it has set or imported."""
+            if not unused:
+                return
+            page.vars.update({name: value for name, value in around.vars.items() if name not in variables})
+            page.blocks.update({name: blocks for name, blocks in around.blocks.items() if name not in ours})
+            yield f'<div class="effectful" lang="{language.tag}">\n' if language.tag else '<div class="effectful">\n'
+            if page.get("_stylesheet") and drawn.isdisjoint(("back", "problems")):  # or it was made for these pages
+                yield f'<link rel="stylesheet" href="{escape(page["_stylesheet"])}">\n'
+            yield from unused.pop()(page)
+            yield "</div>\n"
 
         variables = {**page.get_all(), **page["_own"], "_layout": None}
         if "title" in page:
             variables["title"] = page["title"] if "_" in self._outline.reads else page["_t"](page["title"])
         around, packaged = self._template.new_context(variables, shared=True), self._base.blocks
+        ours = {*packaged, *_OF_THE_FORM, self._slot}
         for name, blocks in page.blocks.items():
             if name != "title" and blocks[0] is packaged.get(name):  # the site has nothing to say in it
                 continue

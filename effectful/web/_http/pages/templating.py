@@ -30,7 +30,7 @@ _UNBOUND = object()
 _FOLDER = resources.files("effectful.web").joinpath("templates")
 
 STYLESHEET = _FOLDER.joinpath("pages.css").read_bytes()
-"""Templates link to it if they are given its address as `stylesheet`, and otherwise hold it."""
+"""Templates link to it if they are given its address as `_stylesheet`, and otherwise hold it."""
 
 _STYLESHEET_NAME = f"{hashlib.sha256(STYLESHEET).hexdigest()[:12]}.css"
 
@@ -45,6 +45,11 @@ _ESSENCE = {
     "message.html": {"text"},
 }
 """A site's template that reads none of these has the name of one of the library's pages by chance."""
+
+
+def ours(**variables: object) -> dict[str, object]:
+    """For names that an app's context is free to use too. The packaged templates read them with an underscore."""
+    return variables | {f"_{name}": value for name, value in variables.items()}
 
 
 def stylesheet_at(start: str) -> str:

@@ -12,6 +12,7 @@ from ..._runs.questions import CARRY_ON, Submission
 from ..._runs.storage.run import Run
 from ..errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
 from ..pages.responses import View, html_view
+from ..pages.templating import ours
 from ..requests import recents
 from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE, Visitor
@@ -83,8 +84,7 @@ def refusal_page(
         action=error.resume,
         link=link,
         link_text=link_text,
-        typed=typed,
-        stylesheet=stylesheet,
+        **ours(typed=typed, stylesheet=stylesheet),
     )
     # htmx shows nothing of a response with an error's status.
     return html_view(html, 200 if visitor.by_htmx else error.status_code, *headers)

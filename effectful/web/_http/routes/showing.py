@@ -20,6 +20,7 @@ from ..._runs.storage.records import Given, Kind
 from ..._runs.visits import Shown, Visit
 from ..callers import Present
 from ..pages.responses import Header, View, html_view
+from ..pages.templating import ours
 from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE
 from . import polling
@@ -109,7 +110,7 @@ class Showing:
                 return json_view(content if listed is None else content | {"answers": [*map(self._row, listed)]})
             secrets = page.asked[3] if page.asked else ()
             url = f"{self._url}?{HIDE}={quote(','.join(secrets))}" if secrets else self._url
-            variables = {"url": url, "back": page.previous is not None, "buttons": question.buttons}
+            variables = {"url": url, "back": page.previous is not None, **ours(buttons=question.buttons)}
             if listed is not None:
                 variables["answers"] = listed
             return html_view(self._caller.draw(question.template, variables | question.variables(answers, invalid)))
@@ -165,7 +166,7 @@ class Showing:
                 say = current_speech().say
                 content = {"type": "wait", "title": say(title), "text": say(text), **self._in_json(page.buttons)}
                 return json_view(content, 200, (b"retry-after", b"2"))
-            variables = {"title": title, "text": text, "url": self._url, "buttons": page.buttons}
+            variables = {"title": title, "text": text, "url": self._url, **ours(buttons=page.buttons)}
             html = self._caller.draw("wait.html", variables | {"handover": page.view is not None})
         return html_view(html, 200, polling.refresh(self._url))
 
