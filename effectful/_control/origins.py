@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 _NUMBER = "effectful.request"
 _numbers = itertools.count(1)
-_has_scope: dict[int, tuple[bool, CodeType]] = {}  # by id, which holding the code keeps its own
+_examined: dict[int, tuple[bool, bool, CodeType]] = {}  # by id, which holding the code keeps its own
 
 
 class Origin(NamedTuple):
@@ -65,7 +65,10 @@ def _scopes_on_stack(task: Any) -> list[dict[str, Any]]:
     outermost = getattr(task.get_coro(), "cr_frame", None)  # beneath an eager task are the frames of its parent
     frame: FrameType | None = sys._getframe(2)
     while frame is not None:
-        if (_has_scope.get(id(frame.f_code)) or _examine(frame.f_code))[0]:
+        has_scope, is_ours, _ = _examined.get(id(frame.f_code)) or _examine(frame)
+        if is_ours:
+            break
+        if has_scope:
             variables = frame.f_locals
             if _is_http(variables.get("scope")):
                 return [variables["scope"], *filter(_is_http, variables.values())]
@@ -75,11 +78,13 @@ def _scopes_on_stack(task: Any) -> list[dict[str, Any]]:
     return []
 
 
-def _examine(code: CodeType) -> tuple[bool, CodeType]:
-    if len(_has_scope) > 10_000:
-        _has_scope.clear()
+def _examine(frame: FrameType) -> tuple[bool, bool, CodeType]:
+    """Whether it may be an ASGI call. And whether it is the web layer's, beneath which is the request's own mark."""
+    if len(_examined) > 10_000:
+        _examined.clear()
+    code, is_ours = frame.f_code, str(frame.f_globals.get("__name__")).startswith("effectful.web.")
     names = (*code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], *code.co_freevars)
-    _has_scope[id(code)] = found = "scope" in names, code
+    _examined[id(code)] = found = "scope" in names, is_ours, code
     return found
 
 

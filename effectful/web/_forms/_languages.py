@@ -7,8 +7,6 @@ from functools import cached_property, lru_cache
 from importlib import resources
 
 from babel import Locale, UnknownLocaleError
-from babel.messages.mofile import write_mo
-from babel.messages.pofile import read_po
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from .._runs.questions import PROGRAMS
@@ -36,8 +34,10 @@ class Language:
         path = resources.files(__package__).joinpath(f"catalogues/{self.locale.language}.po")
         if not path.is_file():
             return gettext.NullTranslations()
+        from babel.messages import mofile, pofile  # slow to import, and English needs none
+
         compiled = io.BytesIO()
-        write_mo(compiled, read_po(io.BytesIO(path.read_bytes())))
+        mofile.write_mo(compiled, pofile.read_po(io.BytesIO(path.read_bytes())))
         return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
 
     @cached_property

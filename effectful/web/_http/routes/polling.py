@@ -24,7 +24,7 @@ _POLLS = 15  # browsers follow 20 redirects
 
 
 def refresh(url: str) -> Header:
-    return b"refresh", f"1; url={url}?{POLL}=0".encode()
+    return b"refresh", f"2; url={url}?{POLL}=0".encode()
 
 
 def moves_by_itself(run: Run, page_id: str) -> bool:
