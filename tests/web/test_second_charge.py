@@ -115,3 +115,11 @@ def test_a_commit_that_waits_for_its_payment_is_unfinished_too(serve):
     client = serve(hosted, background=True)
     assert visit(client, "/hosted").choose("Pay").title == "Count 0"
     assert visit(client, "/hosted").submit().title == "Waiting"
+
+
+def test_a_tab_that_was_left_open_behind_many_other_runs_is_found_too(client, journal):
+    confirm = visit(client, "/auction").submit(amount="5")
+    for _ in range(12):
+        visit(client, "/counter")
+    journal.fail("charging")
+    assert (confirm.choose("Pay").status, visit(client, "/auction").title) == (500, "Not finished yet")

@@ -1,7 +1,7 @@
 """Finding a visitor's unfinished payment, so that nothing steers them to a second one.
 
-A cookie lists the browser's latest runs. It is set when a run starts or is shown, since the response to the request
-that commits may never arrive. It proves nothing: each run is read, and must be the visitor's.
+A cookie lists the browser's latest runs. It is set when a run starts or is shown, and not only when it is answered,
+since the response to a commit may never arrive. It proves nothing: each run is read, and must be the visitor's.
 """
 
 import contextlib

@@ -188,6 +188,7 @@ class _Request(Exchange):
             await parking.restore(visitor, address.run)
         elif method != "POST" and not (method == "GET" and visitor.parameters.keys() & {BACK, CHANGE}):
             return await (self._poll(caller, visit) if POLL in visitor.parameters else self._show(caller, visit))
+        self.reply.cookies += await recents.listing(visitor, address.run)  # others may have pushed it out meanwhile
         limits = self._engine.vault.limits
         self.submission = await submissions.read(visitor.request, limits, visitor.browser, visitor.parameters)
         self.begun = True
@@ -215,7 +216,7 @@ class _Request(Exchange):
                 await visitor.identify()
                 caller.user = visitor.user
             await visit.note_arrival(handed_over=showing.handed_over)
-            if not run.status.finished:
+            if not run.status.finished and self.submission is None:
                 self.reply.cookies += await recents.listing(visitor, run.id)
         if visitor.by_htmx:
             url = visitor.url(Use.PAGE, run.id, visit.page_id).encode()
