@@ -236,3 +236,12 @@ def test_what_one_link_s_holder_typed_is_not_shown_to_another_s(serve, journal):
     invite("Anm", wrong).submit(name="Private")
     assert invite("Ann", right).inputs == {}
     assert invite("Anm again", wrong).inputs == {"name": "Private"}
+
+
+def test_an_answer_that_is_given_again_is_the_latest(client):
+    name = visit(client, "/wizard")
+    bid = name.submit(name="Anm")
+    for amount in ("5", "7", "lots", "5"):
+        bid.submit(amount=amount)
+    assert (bid.reload().inputs, "problem" in bid.reload().text) == ({"amount": "5"}, False)
+    assert name.submit(name="Ann").inputs == {"amount": "5"}

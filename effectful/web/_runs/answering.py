@@ -104,7 +104,10 @@ class _Planner:
             key = f"{OUTCOME}{page_id}{hashlib.blake2b(sent.encode(), key=submission.digest.encode()).hexdigest()[:32]}"
             outcome = await run.read(key)
         if outcome is not None:
-            return await self._handing_over(visit.outcome(key, outcome))
+            lead = visit.outcome(key, outcome)
+            if self._supersedes(page):
+                await drafts.keep(visit, page, submission, Why.AGAIN)
+            return await self._handing_over(lead)
         if isinstance(overdue := await self._overdue(page, state), Plan | Lead):
             return overdue
         if self._action == CARRY_ON:
@@ -117,6 +120,11 @@ class _Planner:
         if self._action == CHANGE and page.kind == Kind.REVIEW:
             return await self._change(key, page)
         return self._answer(Plan(key, page_id, page, state, submission, typed=typed is not None))
+
+    def _supersedes(self, page: Page) -> bool:
+        """Whether a repeated answer may come after another one, which the run would otherwise go on remembering."""
+        status, plain = self._run.status, not (self._action or self._submission.field(BUTTON))
+        return plain and status.branched and not (status.pending or status.verdict or self._visit.retired(page))
 
     def _answer(self, plan: Plan) -> Plan:
         assert plan.page

@@ -1,4 +1,4 @@
-"""Keeping a form that does not answer its page: sent with Back, after a deadline, or to a stale page."""
+"""Keeping a form that does not answer its page: sent with Back, after a deadline, to a stale page, or once more."""
 
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
@@ -22,11 +22,13 @@ class Why(Enum):
     BACK = auto()
     LATE = auto()
     STALE = auto()
+    AGAIN = auto()
+    """It has its outcome already, but is the latest answer now."""
 
 
 async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> None:
     run, page_id = visit.run, visit.page_id
-    if page.kind != Kind.QUESTION or (why is Why.LATE and page.asked is None):
+    if page.kind != Kind.QUESTION or (why in (Why.LATE, Why.AGAIN) and page.asked is None):
         return
     files = Files(run, submission)
 
@@ -51,7 +53,7 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
 
     try:
         came, answers, initial = await visit.caller.within(run, read)
-        if memory.is_blank(answers) and why is not Why.STALE:
+        if memory.is_blank(answers) and why in (Why.BACK, Why.LATE):
             return
         ledger, answers = Ledger(run, None, files), files.draft(answers, page_id)
         if why is Why.LATE:
@@ -59,7 +61,10 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
         else:
             button = submission.field(BUTTON)
             sent = why is Why.STALE and came.keys().isdisjoint((ADD, REMOVE, REFUSED))
-            ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
+            if why is Why.AGAIN:
+                ledger.records[TYPED + page_id] = None
+            else:
+                ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
             if page.asked:
                 ledger.put(MEMORY + page.asked[0], (answers, initial, visit.caller.browser))
         await ledger.write(change)
