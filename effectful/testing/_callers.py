@@ -17,6 +17,7 @@ from ..web._runs.storage.run import Run
 
 T = TypeVar("T")
 
+_OURS = ("_stylesheet", "_buttons", "_url")
 _NOTE = "effectful.testing drawing "
 
 
@@ -34,8 +35,9 @@ class Undrawn:
 
     def render(self, name: str, /, **context: object) -> str:
         self.expect(name)
-        context.pop("stylesheet", None)
-        self._drawings.append((name, context))
+        if context.get("stylesheet") == context.get("_stylesheet"):  # or it is the flow's own
+            context.pop("stylesheet", None)
+        self._drawings.append((name, {key: value for key, value in context.items() if key not in _OURS}))
         return f"{_NOTE}{len(self._drawings) - 1}"
 
     def behind(self, body: bytes) -> tuple[str, dict[str, object]] | None:
