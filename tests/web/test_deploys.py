@@ -195,7 +195,7 @@ def test_continue_passes_all_that_is_answered_and_the_answer_just_sent(stored, d
 def test_it_stops_at_a_new_question_and_at_one_that_has_changed(stored, deployed):
     with deployed(*EDITS["a question is added"], ('title="Work"', 'title="Work", text="Mind the gap"')) as client:
         _, shown = finish(visit(client, stored[1]["Confirm"]), BEFORE_THE_COMMIT[:-1])
-        assert shown == ["Confirm", "This page is out of date", "Age", "Work", "Paid"]
+        assert shown == ["Confirm", "This page is out of date", "Age", "Work", "Confirm", "Paid"]
 
 
 def test_an_answer_that_was_given_long_ago_never_leads_to_a_commit_unseen(stored, deployed):
@@ -321,3 +321,12 @@ def test_a_deploy_in_the_middle_of_a_change_keeps_the_later_answers(deployed):
     with deployed(*reviewed, *RENAMED) as client:
         page = visit(client, contact.url).submit(name="Zoe").submit()
         assert (page.title, "Zoe" in page.text, "High St" in page.text) == ("Confirm", True, True)
+
+
+def test_an_answer_that_is_corrected_after_carrying_on_is_not_undone_by_going_further_back(stored, deployed):
+    with deployed(*RENAMED) as client:
+        work = answered(visit(client, stored[1]["Proof"])).submit().back().back()
+        work.submit(street="New St")
+        again = work.back().submit(street="Lower Rd")
+        assert (again.title, again.inputs) == ("Work", {"street": "New St"})
+        assert "'Lower Rd', 'New St'" in finish(again, ["Work"])[0]

@@ -73,7 +73,8 @@ async def _still_ahead(run: Run, carry: Carry, behind: list[Given]) -> list[Give
     taken = {*carry.used, *carry.offered}
     keys = {given.asked[0] for given in behind if given.asked and carry.by_key}
     trail = enumerate(await trails.stored_trail(run, carry.trail))
-    return [given for number, given in trail if number not in taken and not (given.asked and given.asked[0] in keys)]
+    ahead = [given for number, given in trail if number not in taken and not (given.asked and given.asked[0] in keys)]
+    return [given._replace(just_sent=False) for given in ahead]
 
 
 async def question_of_format_1(run: Run, page_id: str, loan: Loan) -> tuple[Any, AbstractContextManager[None]]:

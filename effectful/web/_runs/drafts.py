@@ -66,7 +66,7 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
             else:
                 ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
             if page.asked:
-                ledger.put(MEMORY + page.asked[0], (answers, initial, visit.caller.browser))
+                ledger.put(MEMORY + page.asked[0], memory.record(page, answers, initial, visit.caller.browser))
         await ledger.write(change)
     finally:
         files.close()

@@ -13,7 +13,21 @@ from .errors import Expired, Moved, NoSuchPage, NotYours
 from .questions import Answers, Invalid, Question
 from .steps.stops import Lead
 from .storage import format1
-from .storage.records import LATE, MEMORY, OUTCOME, PAGE, TYPED, Kind, Latest, Outcome, Page, Status, Typed, View
+from .storage.records import (
+    LATE,
+    MEMORY,
+    OUTCOME,
+    PAGE,
+    TYPED,
+    Kind,
+    Latest,
+    Outcome,
+    Page,
+    Remembered,
+    Status,
+    Typed,
+    View,
+)
 from .storage.run import Run
 
 
@@ -160,8 +174,8 @@ class Visit:
         if status.late == topic and (late := await run.read(LATE)):
             return Shown(page_id, page, typed=Typed(run.unseal(LATE, late)))
         if (status.branched or status.newest != page_id) and (remembered := await run.read(MEMORY + key)):
-            answers, initial, *browsers = run.unseal(MEMORY + key, remembered)
-            if all(map(self._is_caller, browsers)):  # each branch's link may have reached somebody else
+            answers, initial, browser, _ = Remembered(*run.unseal(MEMORY + key, remembered))
+            if browser is None or self._is_caller(browser):  # each branch's link may have reached somebody else
                 return Shown(page_id, page, remembered=(answers, initial))
         return Shown(page_id, page)
 

@@ -5,7 +5,7 @@ from collections.abc import Container
 from typing import Any
 
 from ..questions import FIELDS, KEPT, LANGUAGE, Answers, Question
-from ..storage.records import Asked
+from ..storage.records import Asked, Page, Remembered
 from ..uploads import Upload
 from .places import digest
 
@@ -23,6 +23,10 @@ def asked(question: Question[Any], position: str) -> Asked:
 def kept(question: Question[Any], answers: Answers) -> Answers:
     """What is stored of the answers that have just come."""
     return {**question.remember(answers), FIELDS: question.wording()[0]}
+
+
+def record(page: Page, answers: Answers, initial: Answers | None, browser: str) -> tuple[Any, ...]:
+    return (*Remembered(answers, initial, browser, page.carry[0] if page.carry else None),)
 
 
 def without_secrets(answers: Answers, secrets: Container[str], *, sure: bool = False) -> Answers:

@@ -78,7 +78,7 @@ def _looks_alike(given: Given, question: Question[Any], asked: Asked) -> bool:
 
 def _is_understood(given: Given, question: Question[Any]) -> bool:
     """JSON that was kept without its question may have a misspelt key, which must not leave a field its default."""
-    if not given.just_sent or PROGRAMS not in given.answers.get(LANGUAGE, ()):
+    if PROGRAMS not in given.answers.get(LANGUAGE, ()):
         return True
     return _filled(given.answers) <= _filled(question.remember(given.answers))
 

@@ -9,7 +9,7 @@ from ..answers.trails import Carry
 from ..engine import Caller, Engine, Loan
 from ..errors import Pressed
 from ..questions import BUTTON, Answers, Invalid, Question, Submission
-from ..storage.records import MEMORY, TRAIL, TYPED, Asked, Given, Kind, Page, Typed
+from ..storage.records import MEMORY, TRAIL, TYPED, Asked, Given, Kind, Page, Remembered, Typed
 from ..storage.run import Run
 from .files import Files
 from .ledger import Ledger
@@ -80,7 +80,7 @@ class Asking:
 
     def _remember(self, question: Question[Any], page: Page, answers: Answers) -> None:
         if page.asked and page.kind == Kind.QUESTION:
-            self._ledger.put(MEMORY + page.asked[0], (answers, question.initial, self._browser))
+            self._ledger.put(MEMORY + page.asked[0], memory.record(page, answers, question.initial, self._browser))
 
     async def reach(self, question: Question[Any] | None, page_id: str, page: Page) -> Page:
         """The page as it is to be stored. This also settles whether it is passed over."""
@@ -102,12 +102,22 @@ class Asking:
             return page
         given = found.given
         answers = memory.with_files_among(given.answers, self._run.status.files)
-        if found.passes and not (self._plan.aside or question.secrets()):
-            self.passing, self.unseen = True, not given.just_sent
+        if not (carry.by_key or self._plan.again) and await self._edited_since(question, page, carry, answers):
+            pass  # so the page shows what the run remembers
+        elif found.passes and not (self._plan.aside or question.secrets()):
+            self.passing, self.unseen = True, not (given.just_sent and self._plan.again)
             self._submission = Submission("", answers)
         elif BUTTON not in answers:
             self._ledger.put(TYPED + page_id, Typed(question.remember(answers)))
         return page._replace(carry=tuple(found.carry))
+
+    async def _edited_since(self, question: Question[Any], page: Page, carry: Carry, answers: Answers) -> bool:
+        """After a deploy the visitor may have corrected this page already, and no review would show that undone."""
+        assert page.asked
+        if not (data := await self._run.read(key := MEMORY + page.asked[0])):
+            return False
+        latest = Remembered(*self._run.unseal(key, data))
+        return latest.trail == carry.trail and question.remember(latest.answers) != question.remember(answers)
 
     def _store(self, trail_id: str, trail: list[Given]) -> None:
         self._ledger.size += self._ledger.put(TRAIL + trail_id, trails.packed(trail))

@@ -16,7 +16,7 @@ START = "s"  # the arguments that the flow was started with
 PAGE = "p:"  # + page id: Page
 STATE = "k:"  # + page id: the continuation
 TYPED = "t:"  # + page id: Typed, which the page shows instead of what the run remembers
-MEMORY = "m:"  # + a question's key: its latest answers, the initial ones that it had then, and the browser
+MEMORY = "m:"  # + a question's key: Remembered
 LATE = "late"  # the answers of a form that came after a deadline
 TRAIL = "c:"  # + page id: the list of Given that a review shows, or that a run carries on from
 OUTCOME = "o:"  # + page id and the submission's digest: Outcome. The claim on a step has the same key.
@@ -166,6 +166,17 @@ class Typed(NamedTuple):
     """The message and fields of an `Invalid`."""
     sent: bool = False
     """It was meant to go on, but the page was stale."""
+
+
+class Remembered(NamedTuple):
+    """What was last typed for a question, on any branch."""
+
+    answers: Answers
+    initial: Answers | None
+    """What the flow had filled it in with then."""
+    browser: str | None = None
+    trail: str | None = None
+    """The one that the run was carrying on from."""
 
 
 class Given(NamedTuple):
