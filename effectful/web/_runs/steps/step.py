@@ -8,7 +8,6 @@ import contextlib
 import functools
 import inspect
 import logging
-import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -19,36 +18,25 @@ from ..engine import NO_LOAN, Caller, Engine, Frozen, Loan
 from ..errors import DeadlinePassed, Pressed, Stale, Superseded, TooMuch
 from ..locals import Local
 from ..questions import Question
-from ..storage import events, schedule
+from ..storage import events
 from ..storage.ids import new_page_id
 from ..storage.records import (
     BUTTON,
     DEADLINE,
     EVENT,
-    OUTCOME,
     STATE,
     TURN,
-    TYPED,
     WAKE,
     Kind,
-    Outcome,
     Page,
-    Status,
-    Verdict,
 )
 from ..storage.run import Run
-from ..storage.vault import log
 from . import pages
-from .asking import Asking
 from .claims import Claims
-from .files import Files
 from .holds import Holds, no_stray_cancellation
-from .ledger import Ledger
 from .pages import Made
 from .stops import FLOW, Checkpoint, Entering, Lead, Plan, Refill, Waiting
-
-_REMEMBERED = 32_768  # the most bytes of a page and its state that stay in the worker's memory
-_UNDELIVERED = 8  # how many deliveries a run keeps for browsers that never came for them
+from .storing import Storing
 
 running: "Local[Step | None]" = Local("effectful.web.step", None)
 
@@ -73,10 +61,7 @@ class Step:
         self._engine = engine
         self._claims = claims
         self._plan = plan
-        self._lease = claims.leases.get(plan.key or "")
-        self._files = Files(run, plan.submission)
-        self._ledger = Ledger(run, self._lease, self._files, claims)
-        self._asking = Asking(run, self._ledger, self._files, plan, caller.browser)
+        self._storing = Storing(run, caller, claims, plan, self.holds)
         self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
         self._verdict = plan.verdict
@@ -87,7 +72,7 @@ class Step:
     # What the flow calls, from inside its own bindings
 
     def new_page_id(self) -> str:
-        return new_page_id(self.run.status.pages + len(self._ledger.pages))
+        return new_page_id(self.run.status.pages + len(self._storing.ledger.pages))
 
     def ask(self, question: Question[Any]) -> Callable[[Continuation], Waiting]:
         self.caller.expect(question.template)
@@ -119,7 +104,7 @@ class Step:
         if self._verdict or self.holds.missing:
             await self.arrive()
         assert self._at
-        return await self._asking.answer(question, self._at.page_id, self._at.page)
+        return await self._storing.asking.answer(question, self._at.page_id, self._at.page)
 
     # Running it
 
@@ -135,10 +120,10 @@ class Step:
         except Exception as error:
             self.caller.settle(stored=False)
             with contextlib.suppress(StoreUnavailable, Superseded):  # the run's alarm is for what is left
-                await self._failed(error)
+                await self._storing.failed(error)
             raise
         finally:
-            self._files.close()
+            self._storing.files.close()
         self.caller.settle(stored=True)
         if run.status.holds and TURN in self._claims.leases:
             with contextlib.suppress(StoreUnavailable, Superseded):
@@ -154,17 +139,19 @@ class Step:
                     raise
                 self.run.log(logging.WARNING, "ends at its deadline, since it does not catch DeadlinePassed")
                 await self.holds.after_failure()
-                self._ledger.records.clear()
+                self._storing.ledger.records.clear()
                 stop = await self._reach(Waiting(self.new_page_id(), Kind.FINAL, None, None, (), None, None))
             finally:
                 await self._note_received()
             if stop is None:
                 return Lead(None)
             if isinstance(stop, Refill):
-                return await self._stay(stop)
+                assert self._at
+                return await self._storing.stay(self._at, stop)
             if stop.page.kind != Kind.CHECKPOINT:
-                return await self._end(stop)
-            await self._commit(stop)
+                return await self._storing.end(stop)
+            await self._storing.commit(stop)
+            self._raised = None
 
     async def _note_received(self) -> None:
         """Before the step is stored, so that no crash can have a payment both served and logged as never received."""
@@ -180,7 +167,7 @@ class Step:
             return
         if leaving := self.holds.in_the_way(plan.page.holds if plan.page else ()):
             sure = any(self.run.status.holds[each][1] for each in leaving)
-            if not sure or await self._asking.may_be_accepted(self._engine, self.caller):
+            if not sure or await self._storing.asking.may_be_accepted(self._engine, self.caller):
                 await self.holds.let_go(leaving)
 
     async def _stretch(self, loan: Loan) -> Made | Refill | None:
@@ -194,7 +181,7 @@ class Step:
                 elif type(result) is Refill:
                     return result if self._at and self._at.page_id == self._plan.page_id else self._at
                 elif type(result) is Checkpoint:
-                    if self._asking.unseen:  # only the visitor may send the answer that leads to a commit
+                    if self._storing.asking.unseen:  # only the visitor may send the answer that leads to a commit
                         return self._at
                     self._checkpoint = result.k
                     return await self._reach(
@@ -205,7 +192,7 @@ class Step:
                     return None if self._is_all(frozen) else await self._reach(self._last(frozen))
                 else:
                     made = await self._reach(result)
-                    if not self._asking.passing:
+                    if not self._storing.asking.passing:
                         return made
                     assert result.k
                     result = await self._resume(result.k, None)
@@ -252,120 +239,14 @@ class Step:
                 )
 
     async def _reach(self, waiting: Waiting) -> Made:
-        at, plan, ledger = self._at, self._plan, self._ledger
+        at, plan, ledger = self._at, self._plan, self._storing.ledger
         start: Page
         if plan.again and (at is None or at.page_id == plan.page_id):
             start = plan.again
         else:
-            start = pages.successor(at.page_id if at else "", at and at.page, ledger.epoch, self._asking.given)
+            start = pages.successor(at.page_id if at else "", at and at.page, ledger.epoch, self._storing.asking.given)
         made = pages.make(self.run, ledger, self.caller, self.loan, start, waiting)
-        page = await self._asking.reach(waiting.question, made.page_id, made.page)
+        page = await self._storing.asking.reach(waiting.question, made.page_id, made.page)
         self._at = made = made if page is made.page else made._replace(page=page)
         ledger.add(made.page_id, page)
         return made
-
-    # Storing it
-
-    async def _commit(self, made: Made) -> None:
-        await self._write(made, pending=(self._plan.key or OUTCOME, str(uuid.uuid4())))
-        self.caller.settle(stored=True)
-        if self._lease is None and await self._claims.take([OUTCOME]):  # or a worker would take the commit over
-            self._lease = self._claims.leases[OUTCOME]
-            self._ledger = Ledger(self.run, self._lease, self._files, self._claims)
-            self._asking = Asking(self.run, self._ledger, self._files, self._plan, self.caller.browser)
-        elif self._lease is None:
-            raise Superseded
-
-    async def _end(self, made: Made) -> Lead:
-        run, plan = self.run, self._plan
-        if plan.aside:
-            await self._ledger.write(self._stamp)
-            return Lead(made.page_id)
-        delivery = await self.caller.conclude()
-        if plan.key and plan.key.startswith(OUTCOME):
-            self._ledger.put(plan.key, Outcome(made.page_id, self.caller.browser))
-        size = _REMEMBERED + 1 if TYPED + made.page_id in self._ledger.records else self._ledger.size
-        await self._write(made, delivery=delivery)
-        if size <= _REMEMBERED and not run.status.undelivered:
-            run.remember(made.page_id, made.page, made.state)
-        return Lead(made.page_id)
-
-    async def _stay(self, refill: Refill) -> Lead:
-        """With no new page and no outcome, so that the same answer is checked afresh if it comes again."""
-        at = self._at
-        assert at
-
-        async def change(status: Status) -> Status:
-            if self.holds.moved:  # the holds are this page's now, so its deadline has to be the run's
-                status = self.holds.settled(pages.moved_to(status, at, self.caller, None, True))
-            return await self._stamp(status)
-
-        await self._ledger.write(change, durable=self.holds.moved)
-        self.holds.stored()
-        return Lead(at.page_id, refill.refused)
-
-    async def _stamp(self, status: Status) -> Status:
-        return status._replace(answered=True, branched=True)
-
-    async def _write(
-        self, made: Made, *, pending: tuple[str, str] | None = None, delivery: tuple[Any, ...] | None = None
-    ) -> None:
-        run, plan = self.run, self._plan
-
-        async def change(status: Status) -> Status:
-            verdict: Verdict | None = None
-            if made.wait and made.wait[0] is not None:
-                verdict = await self._listen(made.wait[0], made.page.deadline)
-                status = run.status
-            branched = status.branched or plan.again is not None or status.newest not in ("", *self._own_pages)
-            answered = status.answered or plan.page is not None or not self.caller.present
-            status = self.holds.settled(pages.moved_to(status, made, self.caller, pending, answered))
-            if delivery:
-                older = list(status.undelivered.items())[1 - _UNDELIVERED :]
-                status = status._replace(undelivered=dict([*older, (made.page_id, delivery)]))
-            if verdict or branched != status.branched or (status.late and status.late in self._asking.topics):
-                late = "" if status.late in self._asking.topics else status.late
-                status = status._replace(verdict=verdict, branched=branched, late=late)
-            return status
-
-        # What follows a commit or a wait is as durable as that, or a receipt that was shown could be lost.
-        durable = bool(pending or made.wait or run.status.pending or plan.key == WAKE or self.holds.moved)
-        durable = durable or made.page.holds != run.status.inside  # so that a release may follow at once
-        await self._ledger.write(change, last=pending is None, durable=durable)
-        self.holds.stored()
-        self._raised = None
-        if log.isEnabledFor(logging.INFO):
-            event = "committed at" if pending else "waits at" if made.state else "finished"
-            run.log(logging.INFO, f"{event} {made.place}")
-
-    @property
-    def _own_pages(self) -> tuple[str, ...]:
-        return (self.run.status.newest,) if self.run.status.pending else (self._plan.page_id,)
-
-    async def _listen(self, name: str, deadline: float | None) -> Verdict | None:
-        run, vault = self.run, self.run.vault
-        await run.exist()
-        until = max(vault.now(), deadline or 0) + vault.limits.idle + vault.limits.claim
-        sent = await events.register(vault, name, run.id, run.version, until)
-        return (EVENT, sent.data) if sent and (deadline is None or sent.at <= deadline) else None
-
-    async def _failed(self, error: Exception) -> None:
-        """A step that cannot be abandoned is tried again. A visitor's attempts do not count towards being stuck."""
-        run, vault, plan = self.run, self.run.vault, self._plan
-        if isinstance(error, StoreUnavailable):
-            return
-        epoch = self._ledger.epoch
-
-        def change(status: Status) -> Status:
-            if status.epoch != epoch:
-                raise Superseded
-            failure = schedule.failed(status.failure, error, vault.limits, vault.now(), counts=not self.caller.present)
-            return status._replace(failure=failure, verdict=None if status.pending else plan.verdict)
-
-        try:
-            if not isinstance(error, Superseded) and (run.status.pending or plan.key == WAKE):
-                await run.update(change, self._lease)
-        finally:
-            if TURN in self._claims.leases:
-                await self.holds.after_failure()
-                await self.holds.tidy()
