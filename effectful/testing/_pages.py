@@ -8,7 +8,7 @@ from typing import Any, Literal
 from starlette.responses import Response
 
 from ..web._forms._asked import _Choice, _Form
-from ..web._forms._speech import current_speech
+from ..web._forms.wording.speech import current_speech
 from ..web._http.pages.responses import View
 from ..web._runs.answers import memory, trails
 from ..web._runs.engine import Loan

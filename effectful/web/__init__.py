@@ -3,8 +3,8 @@
 from ._flows import Flows, Run
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
-from ._forms._review import _Review, review
-from ._forms._speech import _Message
+from ._forms.review import _Review, review
+from ._forms.wording.speech import _Message
 from ._http.context import current_request, output
 from ._http.errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
 from ._http.pages.own import render, suspend

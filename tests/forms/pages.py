@@ -7,8 +7,8 @@ import pytest
 from pydantic import create_model
 
 from effectful.web._forms._asked import _Form
-from effectful.web._forms._languages import EXACT
-from effectful.web._forms._schema import schema_of
+from effectful.web._forms.models.schema import schema_of
+from effectful.web._forms.wording.languages import EXACT
 from effectful.web._http.pages.templating import STYLESHEET, Templates
 from effectful.web._runs.questions import KEPT, Invalid
 from effectful.web._runs.uploads import Upload

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pydantic import BaseModel, Field, SecretStr, create_model
 
 from effectful.web._forms._asked import _Choice
-from effectful.web._forms._text import clean
+from effectful.web._forms.fields.text import clean
 from effectful.web._http.pages.responses import html_view
 from effectful.web._http.pages.templating import STYLESHEET, Templates
 from effectful.web._runs.questions import BACK, Invalid

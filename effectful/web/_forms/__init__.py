@@ -8,12 +8,12 @@ from enum import Enum
 from typing import Any, TypeVar, overload
 
 from .._runs.flow.pages import _pose, checked_buttons, must_await
-from ._arguments import checked_choices, checked_context, checked_progress
 from ._asked import _Choice, _Form
-from ._languages import EXACT
-from ._options import offered
-from ._sheets import Sheet
-from ._text import fold
+from .arguments import checked_choices, checked_context, checked_progress
+from .fields.options import offered
+from .fields.text import fold
+from .models.sheets import Sheet
+from .wording.languages import EXACT
 
 __all__ = ["ask", "choose"]
 

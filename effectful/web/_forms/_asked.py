@@ -1,4 +1,4 @@
-"""The two questions. Stored pages name these classes, as attributes of `effectful.web`.
+"""The two questions. Stored pages name these classes, as attributes of `effectful.web` or of this module.
 
 Fields are stored by position. So nothing here may be renamed or reordered, and a new field goes last, with a default.
 """
@@ -12,18 +12,18 @@ from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .._runs.questions import ADD, LANGUAGE, REMOVE, Answers, Invalid
-from . import _json
-from ._drawing import Controls
-from ._languages import EXACT
-from ._looks import described, digest
-from ._models import Choices, Written
-from ._options import NOT_OFFERED, Option, Options, in_json, label_of, same_in_json, spellings
-from ._reading import read
-from ._schema import Schema, schema_of
-from ._sheets import Sheet
-from ._speech import Message, current_speech
-from ._summaries import summary
-from ._text import fold
+from .fields.options import NOT_OFFERED, Option, Options, in_json, label_of, same_in_json, spellings
+from .fields.text import fold
+from .models.looks import described, digest
+from .models.models import Choices, Written
+from .models.reading import read
+from .models.schema import Schema, schema_of
+from .models.sheets import Sheet
+from .showing import json
+from .showing.drawing import Controls
+from .showing.summaries import summary
+from .wording.languages import EXACT
+from .wording.speech import Message, current_speech
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ class _Question:
         """For a JSON client. The pointer to the answer as a whole is empty."""
         say = current_speech().say
         found = [*(("", message) for message in _general(invalid)), *invalid.fields.items()]
-        return [{"pointer": _json.pointer(name), "detail": str(say(message))} for name, message in found]
+        return [{"pointer": json.pointer(name), "detail": str(say(message))} for name, message in found]
 
     def _variables(self, invalid: Invalid | None, unplaced: Mapping[str, str], **own: object) -> dict[str, object]:
         """A message for a field that the page lacks must not vanish."""
@@ -143,12 +143,12 @@ class _Form(_Question, Generic[T]):
         return {
             "type": "form",
             **self._heading(self.heading),
-            "schema": _json.schema(self.schema, current_speech()),
-            "values": _json.values(sheet.entries, sheet.language),
+            "schema": json.schema(self.schema, current_speech()),
+            "values": json.values(sheet.entries, sheet.language),
         }
 
     def from_json(self, data: Mapping[str, object]) -> Answers:
-        return _json.Incoming(self.schema, data).answers
+        return json.Incoming(self.schema, data).answers
 
     def from_value(self, value: object) -> Answers:
         """The answers that give this instance or mapping, with its passwords."""
@@ -159,7 +159,7 @@ class _Form(_Question, Generic[T]):
         return Sheet(self.schema, answers).edited() if ADD in answers or REMOVE in answers else None
 
     async def parse(self, answers: Answers) -> T:
-        value: T = await read(self.schema, Sheet(self.schema, answers), _json.refusals(answers))
+        value: T = await read(self.schema, Sheet(self.schema, answers), json.refusals(answers))
         if self.check is not None:
             result = self.check(value)
             if isawaitable(result):
@@ -250,16 +250,16 @@ class _Choice(_Question, Generic[T]):
         }
 
     def from_json(self, data: Mapping[str, object]) -> Answers:
-        data = _json.without_commands(data)
+        data = json.without_commands(data)
         given = data.pop("choice", None)
         answers: Written = {}
         for value, (sent, _) in zip(self._in_json(), self.offers, strict=True):
             if same_in_json(value, given):
                 answers["choice"] = [sent]
         if not answers:
-            _json.refuse(answers, "choice", NOT_OFFERED)
+            json.refuse(answers, "choice", NOT_OFFERED)
         for key in list(data)[:100]:
-            _json.refuse(answers, _json.unknown(key), _json.UNKNOWN)
+            json.refuse(answers, json.unknown(key), json.UNKNOWN)
         return answers
 
     def from_value(self, value: object) -> Answers:
@@ -272,7 +272,7 @@ class _Choice(_Question, Generic[T]):
         return None
 
     async def parse(self, answers: Answers) -> T:
-        if refused := _json.refusals(answers):
+        if refused := json.refusals(answers):
             raise Invalid(**refused)
         index = self._find(answers)
         if index is None:

@@ -9,9 +9,9 @@ from jinja2.runtime import Context
 from jinja2.utils import missing
 from markupsafe import Markup
 
-from ..._forms import _drawing
-from ..._forms._controls import Control
-from ..._forms._speech import Message, current_speech
+from ..._forms.showing import drawing
+from ..._forms.showing.controls import Control
+from ..._forms.wording.speech import Message, current_speech
 
 _FIRST_ACTION = re.compile(
     r'<div class="actions">(?:(?!</div>).)*?<(?:button|input)\b(?![^>]*type="(?:button|hidden)")([^>]*)>', re.S
@@ -78,8 +78,8 @@ def _default_button(body: str) -> Markup:
 
 
 HELPERS: dict[str, Any] = {
-    "_caption": _drawing.caption,
+    "_caption": drawing.caption,
     "_default_button": _default_button,
-    "_faults": _drawing.faults,
+    "_faults": drawing.faults,
     "_field": _field,
 }

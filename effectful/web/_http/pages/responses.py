@@ -10,7 +10,7 @@ from starlette.responses import Response
 from starlette.types import Message as Event
 from starlette.types import Scope
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs.limits import size_in_words
 from ..errors import LimitExceeded
 from .templating import STYLES

@@ -18,8 +18,8 @@ from starlette.templating import Jinja2Templates
 
 from effectful import Dynamic
 
-from ..._forms._languages import language_of
-from ..._forms._speech import Speech, current_speech, speaker
+from ..._forms.wording.languages import language_of
+from ..._forms.wording.speech import Speech, current_speech, speaker
 from . import packaged
 from .layouts import PACKAGED, Layout, outline_of
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive, Scope
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs.limits import Limits, size_in_words
 from ..._runs.spools import Spool
 from ..errors import LimitExceeded

@@ -7,7 +7,7 @@ import re
 from decimal import Decimal
 from typing import Any, NoReturn
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs.uploads import Upload
 from ..errors import FlowError
 from . import texts

@@ -7,7 +7,7 @@ from typing import Any
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs.limits import Limits
 from ..._runs.spools import Spool
 from ..._runs.uploads import Upload

@@ -4,7 +4,7 @@ import contextlib
 
 from effectful.stores import StoreUnavailable
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs import errors
 from ..._runs.answers import memory
 from ..._runs.limits import size_in_words

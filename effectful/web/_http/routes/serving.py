@@ -8,7 +8,7 @@ from starlette.types import Receive, Scope, Send
 
 from effectful._control.requests import own_request
 
-from ..._forms._speech import Message
+from ..._forms.wording.speech import Message
 from ..._runs import answering
 from ..._runs.background.worker import Worker
 from ..._runs.engine import Loan

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from effectful import StaleContinuation
 
-from ..._forms._speech import Message, current_speech
+from ..._forms.wording.speech import Message, current_speech
 from ..._runs import deploys
 from ..._runs.answers import memory, trails
 from ..._runs.engine import Loan

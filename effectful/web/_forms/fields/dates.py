@@ -3,10 +3,10 @@
 import re
 from datetime import date, datetime, time
 
-from .._runs.questions import Invalid
-from ._languages import EXACT, Language
-from ._speech import Message
-from ._text import western
+from ..._runs.questions import Invalid
+from ..wording.languages import EXACT, Language
+from ..wording.speech import Message
+from .text import western
 
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|º)\b|\b(?:of|del?)\b|[-/.,年月日년월일]")
 _CLOCK = r"""(?P<hour>\d\d?) (?: (?:[:.]|\ ?h\ ?) (?P<minute>\d\d) (?P<seconds>:\d\d(?:\.\d{1,9})?)? )?

@@ -9,13 +9,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import AwareDatetime, PydanticUserError, SecretStr, TypeAdapter
 
-from .._runs.questions import Invalid
-from .._runs.uploads import Upload
-from . import _dates, _numbers
-from ._languages import Language
-from ._options import Options
-from ._speech import Message
-from ._text import words
+from ..._runs.questions import Invalid
+from ..._runs.uploads import Upload
+from ..wording.languages import Language
+from ..wording.speech import Message
+from . import dates, numbers
+from .options import Options
+from .text import words
 
 REQUIRED = Message("This field is required.")
 _UNTICKED = Message("Tick this box to continue.")
@@ -57,16 +57,16 @@ FILE = Kind("file", missing=Message("Choose a file."), type="object")
 _LITERALLY = {"autocapitalize": "none", "spellcheck": "false"}
 _EMAIL = Kind("text", attributes={"inputmode": "email", **_LITERALLY}, format="email")
 _URL = Kind("text", attributes={"inputmode": "url", **_LITERALLY}, format="uri")
-_DATE = Kind("date", _dates.read_date, _dates.write_date, format="date")
-_TIME = Kind("time", _dates.read_time, _dates.write_moment, attributes={"step": "any"}, format="time")
+_DATE = Kind("date", dates.read_date, dates.write_date, format="date")
+_TIME = Kind("time", dates.read_time, dates.write_moment, attributes={"step": "any"}, format="time")
 _DATETIME = Kind(
-    "datetime-local", _dates.read_datetime, _dates.write_moment, attributes={"step": "any"}, format="date-time"
+    "datetime-local", dates.read_datetime, dates.write_moment, attributes={"step": "any"}, format="date-time"
 )
-_AMOUNT = Kind("text", _numbers.read_amount, _numbers.write_amount, type="number", format="decimal")
+_AMOUNT = Kind("text", numbers.read_amount, numbers.write_amount, type="number", format="decimal")
 _NUMBERS: dict[object, Kind] = {
-    int: Kind("text", _numbers.read_int, _numbers.write_number, type="integer"),
-    float: Kind("text", _numbers.read_float, _numbers.write_number, type="number"),
-    Decimal: Kind("text", _numbers.read_decimal, _numbers.write_number, type="number", format="decimal"),
+    int: Kind("text", numbers.read_int, numbers.write_number, type="integer"),
+    float: Kind("text", numbers.read_float, numbers.write_number, type="number"),
+    Decimal: Kind("text", numbers.read_decimal, numbers.write_number, type="number", format="decimal"),
 }
 _BY_TYPE: dict[object, Kind] = {
     SecretStr: PASSWORD,

@@ -9,7 +9,7 @@ from importlib import resources
 from babel import Locale, UnknownLocaleError
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
-from .._runs.questions import PROGRAMS
+from ..._runs.questions import PROGRAMS
 
 _TAG = re.compile(r"[A-Za-z]{2,3}(?:[-_][A-Za-z0-9]{1,8}){0,6}")
 

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel, RootModel
 from pydantic.fields import FieldInfo
 
-from .._runs.questions import KEPT
-from .._runs.uploads import Upload
-from ._annotations import declared_fields
-from ._fields import Declared, Field
-from ._languages import Language
-from ._text import humanize
+from ..._runs.questions import KEPT
+from ..._runs.uploads import Upload
+from ..fields.annotations import declared_fields
+from ..fields.fields import Declared, Field
+from ..fields.text import humanize
+from ..wording.languages import Language
 
 Choices: TypeAlias = Mapping[str, Mapping[Any, str]]
 Written: TypeAlias = dict[str, list[str | Upload]]

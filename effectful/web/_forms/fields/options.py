@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
-from .._runs.questions import Invalid
-from ._speech import Message
-from ._text import clean, fold, humanize
+from ..._runs.questions import Invalid
+from ..wording.speech import Message
+from .text import clean, fold, humanize
 
 NOT_OFFERED = Message("Choose one of the options shown.")
 _CODE = re.compile(r"[a-z][a-z0-9_]*")

@@ -7,14 +7,14 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from .._runs.questions import Invalid
-from ._fields import USE_DEFAULT
-from ._kinds import REQUIRED
-from ._languages import EXACT, Language
-from ._messages import plain_words, too_many
-from ._models import Model
-from ._sheets import Entry, Section, Sheet, walk
-from ._speech import Message
+from ..._runs.questions import Invalid
+from ..fields.fields import USE_DEFAULT
+from ..fields.kinds import REQUIRED
+from ..wording.languages import EXACT, Language
+from ..wording.messages import plain_words, too_many
+from ..wording.speech import Message
+from .models import Model
+from .sheets import Entry, Section, Sheet, walk
 
 _MUCH_TEXT = 4000  # characters, which take a few milliseconds at worst
 _adapter: Callable[[type], TypeAdapter[Any]] = lru_cache(maxsize=1024)(TypeAdapter)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from ._asked import RESERVED
-from ._models import Choices
-from ._options import offered
+from .fields.options import offered
+from .models.models import Choices
 
 
 def checked_progress(progress: object) -> tuple[int, int] | None:

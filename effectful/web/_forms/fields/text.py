@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from .._runs.questions import Invalid
-from ._speech import Message
+from ..._runs.questions import Invalid
+from ..wording.speech import Message
 
 MAX_LENGTH = 100_000
 """Characters in one field, unless its own `max_length` allows more."""

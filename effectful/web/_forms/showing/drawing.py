@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from markupsafe import escape
 
-from .._runs.questions import ADD, REMOVE
-from ._controls import Control, Maker
-from ._fields import Field
-from ._sheets import Entry, Row, Section, Sheet
-from ._speech import Message, Speech, current_speech
+from ..._runs.questions import ADD, REMOVE
+from ..fields.fields import Field
+from ..models.sheets import Entry, Row, Section, Sheet
+from ..wording.speech import Message, Speech, current_speech
+from .controls import Control, Maker
 
 
 class Button(NamedTuple):

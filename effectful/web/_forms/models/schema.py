@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 
-from ._looks import digest, outline
-from ._models import Choices, Model, is_model
+from .looks import digest, outline
+from .models import Choices, Model, is_model
 
 
 class Schema(Model):

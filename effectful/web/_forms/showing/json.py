@@ -6,15 +6,15 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
-from .._runs.questions import KEPT, LANGUAGE, REFUSED, Answers, Invalid
-from .._runs.uploads import Upload
-from ._fields import USE_DEFAULT, Declared, Field
-from ._languages import EXACT, Language
-from ._messages import too_many
-from ._models import Model, Nested, Written
-from ._options import NOT_OFFERED, in_json, same_in_json
-from ._sheets import Entry, Section
-from ._speech import Message, Speech
+from ..._runs.questions import KEPT, LANGUAGE, REFUSED, Answers, Invalid
+from ..._runs.uploads import Upload
+from ..fields.fields import USE_DEFAULT, Declared, Field
+from ..fields.options import NOT_OFFERED, in_json, same_in_json
+from ..models.models import Model, Nested, Written
+from ..models.sheets import Entry, Section
+from ..wording.languages import EXACT, Language
+from ..wording.messages import too_many
+from ..wording.speech import Message, Speech
 
 UNKNOWN = Message("There is no such field.")
 _COMMANDS = ("_back", "_button")

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 from .._runs.flow.pages import _pose, checked_buttons, must_await
 from .._runs.questions import Answers, Invalid
 from .._runs.storage.records import Kind
-from . import _json
-from ._arguments import checked_progress
 from ._asked import _Question
-from ._models import Written
-from ._speech import Message
+from .arguments import checked_progress
+from .models.models import Written
+from .showing import json
+from .wording.speech import Message
 
 
 def review(
@@ -73,15 +73,15 @@ class _Review(_Question):
 
     def from_json(self, data: Mapping[str, object]) -> Answers:
         answers: Written = {}
-        for key in list(_json.without_commands(data))[:100]:
-            _json.refuse(answers, _json.unknown(key), _json.UNKNOWN)
+        for key in list(json.without_commands(data))[:100]:
+            json.refuse(answers, json.unknown(key), json.UNKNOWN)
         return answers
 
     def edit(self, answers: Answers) -> None:
         return None
 
     async def parse(self, answers: Answers) -> None:
-        if refused := _json.refusals(answers):
+        if refused := json.refusals(answers):
             raise Invalid(**refused)
 
     def remember(self, answers: Answers) -> Answers:

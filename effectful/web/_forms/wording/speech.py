@@ -9,8 +9,8 @@ from typing import Any, Self
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
-from .._runs.locals import Local
-from ._languages import UNSTATED, Language
+from ..._runs.locals import Local
+from .languages import UNSTATED, Language
 
 
 class _Message(str):

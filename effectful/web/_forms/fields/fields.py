@@ -7,16 +7,16 @@ from typing import Any, Final
 
 from pydantic.fields import FieldInfo
 
-from .._runs.questions import Invalid
-from .._runs.uploads import Upload
-from ._annotations import item_type, unwrap
-from ._kinds import choice_of, kind_of, with_widget
-from ._languages import EXACT, Language
-from ._messages import too_many
-from ._numbers import check_alone
-from ._options import Options
-from ._speech import Message
-from ._text import MAX_LENGTH, clean, humanize, verbatim
+from ..._runs.questions import Invalid
+from ..._runs.uploads import Upload
+from ..wording.languages import EXACT, Language
+from ..wording.messages import too_many
+from ..wording.speech import Message
+from .annotations import item_type, unwrap
+from .kinds import choice_of, kind_of, with_widget
+from .numbers import check_alone
+from .options import Options
+from .text import MAX_LENGTH, clean, humanize, verbatim
 
 USE_DEFAULT: Final = object()
 NONE_CHOSEN = Message("Choose at least one.")

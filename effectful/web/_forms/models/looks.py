@@ -13,9 +13,9 @@ from uuid import UUID
 
 from pydantic import BaseModel
 
-from ._fields import Field
-from ._languages import EXACT
-from ._models import Model
+from ..fields.fields import Field
+from ..wording.languages import EXACT
+from .models import Model
 
 _PLAIN = (str, int, float, NoneType, Decimal, date, time, timedelta, UUID, bytes, range)
 

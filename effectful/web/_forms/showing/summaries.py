@@ -6,12 +6,12 @@ from decimal import Decimal
 
 from babel.numbers import format_decimal
 
-from .._runs.questions import Invalid
-from .._runs.uploads import Upload
-from ._fields import USE_DEFAULT, Field
-from ._languages import Language
-from ._sheets import Entry, Section
-from ._speech import Message, Speech
+from ..._runs.questions import Invalid
+from ..._runs.uploads import Upload
+from ..fields.fields import USE_DEFAULT, Field
+from ..models.sheets import Entry, Section
+from ..wording.languages import Language
+from ..wording.speech import Message, Speech
 
 _NOTHING = Message("Not provided")
 

@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._runs.questions import ADD, FIELDS, LANGUAGE, REMOVE, Answers, Invalid
-from .._runs.uploads import Upload
-from ._fields import USE_DEFAULT, Field
-from ._languages import EXACT, Language, language_named
-from ._models import Model, Nested, Written
-from ._speech import Message, current_speech
+from ..._runs.questions import ADD, FIELDS, LANGUAGE, REMOVE, Answers, Invalid
+from ..._runs.uploads import Upload
+from ..fields.fields import USE_DEFAULT, Field
+from ..wording.languages import EXACT, Language, language_named
+from ..wording.speech import Message, current_speech
+from .models import Model, Nested, Written
 
 _ROOM = 300
 """For all the rows of a form, in plain inputs, so that no answers make a page that is slow to draw."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from markupsafe import Markup, escape
 
-from .._runs.questions import KEPT, Invalid
-from .._runs.uploads import Upload
-from ._fields import Field
-from ._languages import EXACT, Language
-from ._options import Option
-from ._speech import Message
-from ._text import words
+from ..._runs.questions import KEPT, Invalid
+from ..._runs.uploads import Upload
+from ..fields.fields import Field
+from ..fields.options import Option
+from ..fields.text import words
+from ..wording.languages import EXACT, Language
+from ..wording.speech import Message
 
 _AUTOCOMPLETE = {
     name: token

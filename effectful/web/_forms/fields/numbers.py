@@ -4,10 +4,10 @@ import math
 import re
 from decimal import Decimal
 
-from .._runs.questions import Invalid
-from ._languages import EXACT, Language
-from ._speech import Message
-from ._text import western
+from ..._runs.questions import Invalid
+from ..wording.languages import EXACT, Language
+from ..wording.speech import Message
+from .text import western
 
 _ARABIC_POINT = "\u066b"
 _GROUPED = re.compile(

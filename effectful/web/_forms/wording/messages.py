@@ -6,8 +6,8 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Any
 
-from ._kinds import REQUIRED, Kind
-from ._speech import Message
+from ..fields.kinds import REQUIRED, Kind
+from .speech import Message
 
 
 def too_many(count: int) -> Message:

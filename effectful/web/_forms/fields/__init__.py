@@ -1,0 +1,1 @@
+"""One field: its declaration, and typed text to its value and back."""

@@ -1,0 +1,1 @@
+"""A whole model: its fields and rows, and answers to an instance."""
