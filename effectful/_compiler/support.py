@@ -1,6 +1,7 @@
 """What generated code calls at run time, under the name `$rt`."""
 
 import builtins
+import enum
 import sys
 from types import CellType, FunctionType
 from typing import Any, NoReturn, TypeAlias
@@ -56,6 +57,8 @@ def with_closure(function: Any, closure: tuple[CellType, ...], code: Any = None)
 
 def iterate(iterable: Any, is_local: bool, start: Any = iter) -> Any:
     """The iterator of a loop. One that other objects hold too belongs to the heap, and is put in a tuple."""
+    if type(iterable) is enum.EnumType and start is iter:
+        return iter(list(iterable))  # its own is a generator, which cannot be stored
     iterator, alone = start(iterable), object()
     if iterator is iterable and not is_local and sys.getrefcount(iterator) > sys.getrefcount(alone) + 1:
         return (iterator,)

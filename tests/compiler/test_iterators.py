@@ -1,6 +1,7 @@
 """Each resume has loop iterators of its own, all the way down, and shares the items."""
 
 import array
+import enum
 import io
 import itertools as it
 import operator
@@ -272,3 +273,20 @@ def test_what_cannot_be_copied_says_where_and_what_to_write(module_of, statement
     while type(step) is Paused:
         step = resume(step, None, "once")
     assert step == "done"
+
+
+class Meal(enum.Enum):
+    LUNCH = 1
+    DINNER = 2
+
+
+@resumable
+async def over_an_enum():
+    return [(meal.name, await pause(meal)) for meal in Meal]
+
+
+def test_a_loop_over_an_enum_can_be_stored():
+    paused = start(over_an_enum)
+    for answer in "ab":
+        paused = resume(paused, answer, "bytes")
+    assert paused == [("LUNCH", "a"), ("DINNER", "b")]
