@@ -121,7 +121,7 @@ def _stored(value: Any) -> list[Any]:
     """Its parts, less what the library has worked out and does not store, such as a form's schema with its locales."""
     kind, parts = type(value), parts_of(value)
     if is_instance(value) and is_own(kind.__module__):
-        return [each for name, each in parts if not isinstance(getattr(kind, name, None), cached_property)]
+        return [each for name, each in parts if not isinstance(getattr(kind, str(name), None), cached_property)]
     return [each for _, each in parts]
 
 
