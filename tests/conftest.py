@@ -6,7 +6,10 @@ import pytest
 
 from tests.support.servers import PostgresServer, RedisCluster, RedisServer
 
-_ONCE = re.compile(r"tests/(deploy/|test_benchmarks\.py|operations/test_faults\.py)")
+_ONCE = re.compile(
+    r"tests/(deploy/|demo/|operations/(?!test_check)|test_(benchmarks|docs)|control/test_scale"
+    r"|web/test_(deploys|released_runs|workers))"
+)
 _SERVERS = re.compile(r"postgres|redis|cluster|pgbouncer")
 
 

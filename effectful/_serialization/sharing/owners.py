@@ -6,7 +6,7 @@ import functools
 import gc
 import sys
 from collections.abc import Iterator, Set
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from ..._compiler.source import is_installed
@@ -16,9 +16,10 @@ from ..reduction import ATOMS
 from .holdings import is_instance, parts_of
 
 _CACHE = type(functools.cache(len))
+_NO_OWNERS = frozenset({*ATOMS, ModuleType})
 _DEPTH = 5
 _MANY = 2_000
-_MOST = 20_000  # objects to look into, nearest first
+_MOST = 4_000  # objects to look into, nearest first, so that a large application does not hold up the event loop
 
 
 class Owner(NamedTuple):
@@ -53,8 +54,8 @@ def globals_of(module: str) -> list[tuple[str, Any]]:
     return [(name, value) for name, value in namespace.items() if not name.startswith(("__", "@"))]
 
 
-def _roots(modules: list[str]) -> Iterator[tuple[Any, Owner]]:
-    for module in modules:
+def _near(waiting: Set[str]) -> Iterator[tuple[Any, Owner]]:
+    for module in sorted(waiting):
         for name, value in globals_of(module):
             yield value, Owner(name, module, True)
     for name, value in references.resources():
@@ -88,7 +89,22 @@ def _inside(value: Any, modules: Set[str], wanted: Set[int]) -> list[Any]:
 def owners(wanted: Set[int], made: Set[int], waiting: Set[str]) -> dict[int, Owner]:
     """The owner of each wanted object that has one, by id. What the flow has `made` is not looked into."""
     modules = application(waiting)
-    queue = collections.deque((*root, 0) for root in _roots([*sorted(waiting), *sorted(modules - waiting)]))
+    found = _search(list(_near(waiting)), wanted, made, modules)
+    if not all(key in made or (key in found and found[key].whole) for key in wanted):
+        far = [(value, name, module) for module in sorted(modules - waiting) for name, value in globals_of(module)]
+        far = [each for each in far if type(each[0]) not in _NO_OWNERS]
+        # Data comes before the functions and classes that make up most of a module, and whatever is wanted before both.
+        far.sort(key=lambda each: (id(each[0]) not in wanted, callable(each[0])))
+        roots = [(value, Owner(name, module, True)) for value, name, module in far[: _MOST // 2]]
+        further = _search(roots, wanted, made, modules)
+        found = further | {
+            key: owner for key, owner in found.items() if owner.whole or key not in further or not further[key].whole
+        }
+    return found
+
+
+def _search(roots: list[tuple[Any, Owner]], wanted: Set[int], made: Set[int], modules: Set[str]) -> dict[int, Owner]:
+    queue = collections.deque((*root, 0) for root in roots)
     found: dict[int, Owner] = {}
     seen: dict[int, Any] = dict.fromkeys(made)
     while queue:
