@@ -28,10 +28,18 @@ def need(condition, reason):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+_PORTS = 1000
+_next_port = itertools.count(os.getpid() * 37)
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """From a range of this test process's own, below those that the system hands out, so that nobody takes it."""
+    lowest = 12_000 + _PORTS * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16)
+    for number in itertools.islice(_next_port, _PORTS):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port := lowest + number % _PORTS))
+            return port
+    raise OSError(f"The {_PORTS} ports from {lowest} are all in use.")
 
 
 def wait_until(condition, what, seconds=30):
