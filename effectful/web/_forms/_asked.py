@@ -12,18 +12,18 @@ from operator import attrgetter
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .._runs.questions import ADD, LANGUAGE, REMOVE, Answers, Invalid
-from .fields.options import NOT_OFFERED, Option, Options, in_json, label_of, same_in_json, spellings
+from .fields.options import NOT_OFFERED, Option, Options, as_labels, in_json, label_of, same_in_json, spellings
 from .fields.text import fold
 from .models.looks import described, digest
 from .models.models import Choices, Written
-from .models.reading import read
+from .models.reading import read, without_secrets
 from .models.schema import Schema, schema_of
-from .models.sheets import Sheet
+from .models.sheets import Entry, Sheet, walk
 from .showing import json
 from .showing.drawing import Controls
 from .showing.summaries import summary
 from .wording.languages import EXACT
-from .wording.speech import Message, current_speech
+from .wording.speech import Message, current_speech, own
 
 T = TypeVar("T")
 
@@ -58,10 +58,14 @@ class _Question:
         found = [*(("", message) for message in _general(invalid)), *invalid.fields.items()]
         return [{"pointer": json.pointer(name), "detail": str(say(message))} for name, message in found]
 
-    def _variables(self, invalid: Invalid | None, unplaced: Mapping[str, str], **own: object) -> dict[str, object]:
+    def without_consent(self, answers: Answers) -> Answers:
+        """For filling the page in with what was given to one that read differently."""
+        return answers
+
+    def _variables(self, invalid: Invalid | None, unplaced: Mapping[str, str], **more: object) -> dict[str, object]:
         """A message for a field that the page lacks must not vanish."""
         errors = [*_general(invalid), *unplaced.values()] if invalid else []
-        variables = {"text": self.text, "invalid": invalid is not None, "errors": errors, **own}
+        variables = {"text": self.text, "invalid": invalid is not None, "errors": errors, **more}
         if self.progress:
             variables["progress"] = self.progress
         return variables | dict(self.context) if self.context else variables
@@ -73,9 +77,9 @@ class _Question:
             heading["progress"] = {"step": self.progress[0], "of": self.progress[1]}
         return heading
 
-    def _look(self, *own: object) -> str:
+    def _look(self, *more: object) -> str:
         """Not of the progress: a page is the same question though a step was added before it."""
-        return digest(str(self.text), self.template, described(self.context), *own)
+        return digest(str(self.text), self.template, described(self.context), *more)
 
 
 @dataclass
@@ -99,10 +103,16 @@ class _Form(_Question, Generic[T]):
 
     @property
     def heading(self) -> str:
-        return self.schema.title if self.title is None else self.title
+        return own(self.schema.title if self.title is None else self.title)
 
     def secrets(self) -> tuple[str, ...]:
-        return tuple(field.name for field in self.schema.fields() if field.secret) if self.schema.passwords else ()
+        return self.schema.secrets
+
+    def without_consent(self, answers: Answers) -> Answers:
+        if not self.schema.has_consent:
+            return answers
+        entries = walk(Sheet(self.schema, answers).entries)
+        return {**answers, **{each.name: [] for each in entries if isinstance(each, Entry) and each.part.consent}}
 
     def wording(self) -> tuple[list[str], list[str]]:
         fields = [field for field in self.schema.fields() if not field.secret]
@@ -151,7 +161,7 @@ class _Form(_Question, Generic[T]):
         return json.Incoming(self.schema, data).answers
 
     def from_value(self, value: object) -> Answers:
-        """The answers that give this instance or mapping, with its passwords."""
+        """The answers that give this instance or mapping, with its secrets."""
         return {LANGUAGE: [EXACT.tag], **self.schema.write(value, "", EXACT, secrets=True)}
 
     def edit(self, answers: Answers) -> Answers | None:
@@ -159,7 +169,15 @@ class _Form(_Question, Generic[T]):
         return Sheet(self.schema, answers).edited() if ADD in answers or REMOVE in answers else None
 
     async def parse(self, answers: Answers) -> T:
-        value: T = await read(self.schema, Sheet(self.schema, answers), json.refusals(answers))
+        sheet = Sheet(self.schema, answers)
+        try:
+            return await self._checked(await read(self.schema, sheet, json.refusals(answers)))
+        except Invalid as invalid:
+            if not self.schema.secrets:
+                raise
+            raise without_secrets(invalid, sheet) from None
+
+    async def _checked(self, value: T) -> T:
         if self.check is not None:
             result = self.check(value)
             if isawaitable(result):
@@ -206,11 +224,11 @@ class _Choice(_Question, Generic[T]):
         if self.labels is not None:
             return list(Options(self.options, self.labels).labels.items())
         labels = [label_of(option) if isinstance(option, Enum | int) else str(option) for option in self.options]
-        return [(label, label) for label in labels]
+        return [(str(label), label) for label in as_labels(labels)]
 
     @property
     def heading(self) -> str:
-        return Message("Choose an option") if self.title is None else self.title
+        return Message("Choose an option") if self.title is None else own(self.title)
 
     def shown(self) -> Self:
         return self

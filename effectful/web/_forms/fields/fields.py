@@ -9,9 +9,10 @@ from pydantic.fields import FieldInfo
 
 from ..._runs.questions import Invalid
 from ..._runs.uploads import Upload
+from ..._secrecy import is_secret
 from ..wording.languages import EXACT, Language
 from ..wording.messages import too_many
-from ..wording.speech import Message
+from ..wording.speech import Message, own
 from .annotations import item_type, unwrap
 from .kinds import choice_of, kind_of, with_widget
 from .numbers import check_alone
@@ -34,8 +35,8 @@ class Declared:
     def __init__(self, name: str, info: FieldInfo) -> None:
         self.name = name
         self.info = info
-        self.label = info.title or humanize(name)
-        self.hint = info.description or ""
+        self.label = own(info.title or humanize(name))
+        self.hint = own(info.description or "")
         self.extra: Mapping[str, Any] = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
         self.outer = unwrap(info.annotation, info.metadata)
         item = item_type(self.outer.type)
@@ -54,7 +55,9 @@ class Declared:
 class Field(Declared):
     """Raises `ValueError`, with the cause and the fix, for a declaration that no control can ask for."""
 
-    def __init__(self, name: str, info: FieldInfo, choices: Mapping[Any, str] | None = None) -> None:
+    def __init__(
+        self, name: str, info: FieldInfo, choices: Mapping[Any, str] | None = None, *, model: str = ""
+    ) -> None:
         super().__init__(name, info)
         outer, inner = self.outer, self.inner
         if choices is None:
@@ -68,11 +71,14 @@ class Field(Declared):
         self.kind = with_widget(kind, self.extra.get("widget", kind.widget), inner.type if choices is None else None)
         self.makers: dict[object, Any] = {}
         """What drawing has worked out. It goes when the field does, which for `choices` is with the page."""
-        self.secret = self.kind.widget == "password"
+        self.password = self.kind.widget == "password"
+        self.secret = self.password or self._is_secret(f"{model}.{name}")
+        self.consent = self.kind.widget == "checkbox" and inner.type is not bool
+        """Whether it is a box that must be ticked. Only the visitor does that, and only for what the page says."""
         if self.many:
             self.required = not self.nullable and outer.limits.get("min_length", 0) > 0
         elif self.kind.widget == "checkbox":
-            self.required = inner.type is not bool
+            self.required = self.consent
         else:
             self.required = not (self.nullable or self.has_default)
         if self.required and choices is not None and not choices:
@@ -83,6 +89,11 @@ class Field(Declared):
         self._max_length = max(MAX_LENGTH, inner.limits.get("max_length", 0))
         if self.kind.local:
             self._max_length = 50 * self._max_items if self.many else 200
+
+    def _is_secret(self, name: str) -> bool:
+        if self.kind.options or self.kind.moment or self.kind.widget == "file":
+            return False
+        return is_secret(self.inner.type, self.extra.get("autocomplete", ""), name, shown="widget" in self.extra)
 
     def read(self, answers: Sequence[str | Upload] | None, language: Language) -> object:
         """The value to validate, or `USE_DEFAULT`. `answers` is None if the input was not sent at all."""
@@ -177,7 +188,7 @@ class Field(Declared):
         self._limit(len(answer))
         if "\ufffd" in answer:  # it stands for bytes that were not text in the form's character set
             raise Invalid(Message("Some characters did not arrive. Type those shown as \ufffd again."))
-        return verbatim(answer) if self.secret else clean(answer)
+        return verbatim(answer) if self.password else clean(answer)
 
     def _limit(self, length: int) -> None:
         if length > self._max_length:

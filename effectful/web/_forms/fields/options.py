@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from ..._runs.questions import Invalid
-from ..wording.speech import Message
+from ..wording.speech import Message, own
 from .text import clean, fold, humanize
 
 NOT_OFFERED = Message("Choose one of the options shown.")
@@ -28,9 +28,15 @@ def label_of(item: object) -> str:
         prose = isinstance(item.value, str) and item.value.strip() and not _CODE.fullmatch(item.value)
         return str(item.value) if prose else humanize(item.name)
     if isinstance(item, bool):
-        return str(Message("Yes") if item else Message("No"))
+        return Message("Yes") if item else Message("No")
     text = str(item)
-    return text.replace("_", " ").capitalize() if _CODE.fullmatch(text) else text.strip() or str(Message("None"))
+    return text.replace("_", " ").capitalize() if _CODE.fullmatch(text) else text.strip() or Message("None")
+
+
+def as_labels(texts: Iterable[str]) -> list[str]:
+    """For options that are written in the code. Of those, the library has words only for a plain yes or no."""
+    labels = list(texts)
+    return labels if {"Yes", "No"}.issuperset(labels) else [*map(own, labels)]
 
 
 def spellings(item: object) -> Sequence[str]:
@@ -78,9 +84,11 @@ class Options:
             self.items[value] = item
         self._folded: dict[str, str] = {}
         if labels is None:
-            labels = map(label_of, self.items.values())
+            labels = as_labels(map(label_of, self.items.values()))
             others = {value: (label_of(item), *spellings(item)) for value, item in self.items.items()}
             self._folded = _unambiguous(others) | _unambiguous({value: (value,) for value in self.items})
+        else:
+            labels = map(own, labels)
         self.labels = dict(zip(self.items, labels, strict=True))
         self._shown = [Option(*each) for each in self.labels.items()]
         self._longest = 2 * max(map(len, self._folded), default=0) + 10

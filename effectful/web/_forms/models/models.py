@@ -57,7 +57,10 @@ class Model:
             yield from part.model.fields() if isinstance(part, Nested) else [part]
 
     def write(self, value: object, prefix: str, language: Language, *, secrets: bool = False) -> Written:
-        """An instance or a mapping of some fields, as the answers that would give it."""
+        """An instance or a mapping of some fields, as the answers that would give it.
+
+        Without `secrets`, they lack what only the visitor may fill in: secrets, and the tick of a consent box.
+        """
         title = self.type.__name__
         if isinstance(value, self.type):
             value = {name: getattr(value, name) for name in self.parts if hasattr(value, name)}
@@ -69,7 +72,8 @@ class Model:
             if isinstance(part, Nested):
                 written |= part.write(given, prefix + name, language, secrets=secrets)
             elif part is not None:
-                written[prefix + name] = part.write(given, language) if secrets or not part.secret else []
+                withheld = (part.secret or part.consent) and not secrets
+                written[prefix + name] = [] if withheld else part.write(given, language)
             elif not hasattr(self.type, str(name)):
                 raise TypeError(
                     f"There is a value for {name!r}, but the fields of {title} are {', '.join(self.parts)}."
@@ -112,10 +116,10 @@ def _part(name: str, info: FieldInfo, choices: Choices, around: tuple[type, ...]
     if len(around) > 1 and f".{name}" == KEPT:
         raise ValueError(f"input names that end in {KEPT} are reserved. Rename it")
     if name in choices:
-        return Field(name, info, choices[name])
+        return Field(name, info, choices[name], model=around[-1].__name__)
     held = Declared(name, info).inner.type
     if not is_model(held) or held is Upload:
-        return _plain_field(name, info)
+        return _plain_field(name, info, model=around[-1].__name__)
     inside = {path.partition(".")[2]: offer for path, offer in choices.items() if str(path).startswith(f"{name}.")}
     return Nested(name, info, inside, around)
 

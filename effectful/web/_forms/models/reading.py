@@ -1,6 +1,7 @@
 """From a sheet of answers to an instance of the model, or to every error that can be known by now."""
 
 import asyncio
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from ..._runs.questions import Invalid
+from ..._secrecy import HIDDEN
 from ..fields.fields import USE_DEFAULT
 from ..fields.kinds import REQUIRED
 from ..wording.languages import EXACT, Language
@@ -17,6 +19,7 @@ from .models import Model
 from .sheets import Entry, Section, Sheet, walk
 
 _MUCH_TEXT = 4000  # characters, which take a few milliseconds at worst
+_SHORTEST_SECRET = 3
 _adapter: Callable[[type], TypeAdapter[Any]] = lru_cache(maxsize=1024)(TypeAdapter)
 
 
@@ -50,6 +53,33 @@ async def read(model: Model, sheet: Sheet, refused: Mapping[str, str]) -> Any:
         found = Invalid()
     # With a field unread, a verdict on the whole would be about values that nobody gave.
     raise Invalid(None if errors else found.message, **(found.fields | errors))
+
+
+def without_secrets(invalid: Invalid, sheet: Sheet) -> Invalid:
+    """A refusal is stored and shown, and a validator's or a check's message may repeat what was typed."""
+    entries = [entry for entry in walk(sheet.entries) if isinstance(entry, Entry) and entry.part.secret]
+    typed = {text.strip() for entry in entries for text in entry.part.texts(entry.answers or ())}
+    spellings = typed | {re.sub(r"[ -]", "", text) for text in typed}
+
+    def masked(message: str) -> str:
+        if isinstance(message, Message):  # its own words are no secret, though somebody's password may be among them
+            facts = {name: fact(value) for name, value in message.facts.items()}
+            return Message(message.msgid, message.plural, **facts)
+        return plain(message)
+
+    def fact(value: object) -> object:
+        if isinstance(value, Message) and value.facts:
+            return masked(value)
+        return plain(value) if isinstance(value, str) else value
+
+    def plain(message: str) -> str:
+        for secret in sorted(spellings, key=len, reverse=True):
+            if len(secret) >= _SHORTEST_SECRET and secret in str(message):
+                message = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", HIDDEN, str(message))
+        return message
+
+    fields = {name: masked(message) for name, message in invalid.fields.items()}
+    return Invalid(invalid.message and masked(invalid.message), **fields)
 
 
 def _data(model: Model, entries: Sequence[Entry | Section], language: Language, errors: dict[str, str]) -> object:

@@ -13,7 +13,9 @@ class Schema(Model):
         fields = list(self.fields())
         self.multipart = any(field.kind.widget == "file" for field in fields)
         self.local = any(field.kind.local for field in fields)
-        self.passwords = sum(field.secret for field in fields)
+        self.passwords = sum(field.password for field in fields)
+        self.secrets = tuple(field.name for field in fields if field.secret)
+        self.has_consent = any(field.consent for field in fields)
 
     @cached_property
     def look(self) -> str:

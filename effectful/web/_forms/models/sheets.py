@@ -9,7 +9,7 @@ from ..._runs.questions import ADD, FIELDS, LANGUAGE, REMOVE, Answers, Invalid
 from ..._runs.uploads import Upload
 from ..fields.fields import USE_DEFAULT, Field
 from ..wording.languages import EXACT, Language, language_named
-from ..wording.speech import Message, current_speech
+from ..wording.speech import Message, current_speech, own
 from .models import Model, Nested, Written
 
 _ROOM = 300
@@ -59,7 +59,7 @@ class Sheet:
         )
 
     def kept(self) -> Written:
-        """The answers without passwords and unknown names, and with their language if it matters."""
+        """The answers without secrets and unknown names, and with their language if it matters."""
         written = _written(self.entries)
         if self.language is EXACT or any(
             isinstance(entry, Entry) and entry.answers and entry.part.depends_on_language(entry.answers)
@@ -109,7 +109,8 @@ class Sheet:
                 entries.append(self._section(name, part, answers, defaults))
                 continue
             given = answers.get(name)
-            if given is None and part.has_default and not part.secret and (defaults or self._is_new(part)):
+            preset = part.has_default and not (part.secret or part.consent)
+            if given is None and preset and (defaults or self._is_new(part)):
                 default = part.default()
                 given = None if default is USE_DEFAULT else part.write(default, self.language)
             if prefix:
@@ -138,7 +139,7 @@ class Sheet:
             self._room -= 1
             row, label = part.row(name, len(rows)), part.label
             if part.many:
-                label = Message("{label} {number}", label=Message(part.model.title), number=len(rows) + 1)
+                label = Message("{label} {number}", label=own(part.model.title), number=len(rows) + 1)
             rows.append(Row(row, label, self._lay_out(part.model, f"{row}.", answers, defaults)))
         return Section(name, part, rows, given, len(rows) < count)
 

@@ -33,6 +33,9 @@ _AUTOCOMPLETE = {
         "country-name": "country",
         "bday": "birthday birthdate dateofbirth",
         "url": "website",
+        "cc-number": "cardnumber ccnumber creditcardnumber",
+        "cc-csc": "cvc cvv csc cardcvc cardcvv cardsecuritycode",
+        "one-time-code": "otp totp onetimecode",
         "current-password": "password currentpassword oldpassword",
     }.items()
     for name in names.split()
@@ -139,11 +142,11 @@ class Maker:
             attributes["aria-required"] = "true"
         if self._widget == "file":
             attributes["multiple"] = "multiple" if field.many else ""
-        elif field.secret and _is_new_password(field.name, passwords):
+        elif field.password and _is_new_password(field.name, passwords):
             attributes["autocomplete"] = "new-password"
         elif self._widget != "checkbox" and not re.search(r"\.[1-9]", self._name):  # later rows are other people
             attributes["autocomplete"] = _AUTOCOMPLETE.get("".join(words(field.name)), "")
-        if self._widget in ("text", "textarea") and not self._optional and not field.info.default_factory:
+        if self._widget in ("text", "textarea") and not (self._optional or field.secret or field.info.default_factory):
             # What leaving it empty will mean.
             attributes["placeholder"] = "".join(map(str, field.write(field.default(), self._language)))
         for name in ("accept", "autocomplete", "inputmode", "placeholder"):

@@ -75,7 +75,7 @@ def _one_value(field: Field, speech: Speech) -> dict[str, Any]:
         ]
         return {"oneOf": each} if each or (field.nullable and not field.many) else {"not": {}, "type": "string"}
     found: dict[str, Any] = {"type": ["number", "string"] if kind.format == "decimal" else kind.type}
-    if kind.format or field.secret:
+    if kind.format or field.password:
         found["format"] = kind.format or "password"
     if field.secret:
         found["writeOnly"] = True
@@ -95,7 +95,7 @@ def _limits(limits: Mapping[str, Any], of: str) -> dict[str, int]:
 
 
 def values(entries: Sequence[Entry | Section], language: Language) -> dict[str, Any]:
-    """Without passwords, and without what has no answer yet. What cannot be read is given as it was typed."""
+    """Without secrets, and without what has no answer yet. What cannot be read is given as it was typed."""
     found = {}
     for entry in entries:
         value: object

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from datetime import date, datetime, time
 from decimal import Decimal
 from string import Formatter
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 from babel.dates import format_date
 from babel.numbers import format_decimal
 
 from ..._runs.locals import Local
 from .languages import UNSTATED, Language
+
+T = TypeVar("T")
 
 
 class _Message(str):
@@ -38,6 +40,20 @@ class _Message(str):
 
 
 Message = _Message
+
+
+class Own(str):
+    """A text of the app's, which may be data. The catalogue leaves it alone, though it may read "Back"."""
+
+    __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def own(text: T) -> T:
+    """Markup, a lazy string and a message stay what they are."""
+    return cast(T, Own(text)) if type(text) is str else text
 
 
 class Speech(Formatter):
@@ -76,7 +92,7 @@ class Speech(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         """A number is written as it may be typed. `,` groups its digits, and `long` and `month` give a month's name."""
         language = self.language
-        if isinstance(value, Message):
+        if isinstance(value, Message | Own):
             return str(self.say(value))
         if format_spec == "month":
             return str(language.locale.months["format"]["wide"][value])

@@ -11,13 +11,13 @@ from markupsafe import Markup
 
 from ..._forms.showing import drawing
 from ..._forms.showing.controls import Control
-from ..._forms.wording.speech import Message, current_speech
+from ..._forms.wording.speech import Message, Own, current_speech
 
 _FIRST_ACTION = re.compile(
     r'<div class="actions">(?:(?!</div>).)*?<(?:button|input)\b(?![^>]*type="(?:button|hidden)")([^>]*)>', re.S
 )
 _SENT = re.compile(r"""\s(?:name|value|formaction)=(?:"[^"]*"|'[^']*'|[^\s>]+)""")
-_PLAIN = frozenset({str, Message})
+_PLAIN = frozenset({str, Message, Own})
 _MOST_BLANKS, _MOST_OPTIONS = 500, 300
 _blanks: dict[object, Markup] = {}
 

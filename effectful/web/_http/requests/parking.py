@@ -1,7 +1,7 @@
 """Coming back from another site, with whatever it sends.
 
 Its POST comes without the cookie, and is repeated as a GET, which has it. A proxy refuses a long `Location`, so a
-long query waits in the store meanwhile.
+long query waits in the store meanwhile. So does one with a secret, since addresses are written to logs.
 """
 
 import hashlib
@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 from ..._runs.storage.entries import Entry
 from ..._runs.storage.ids import NOTE
 from ..._runs.storage.run import Run
+from ..._secrecy import names_a_secret
 from ..errors import PageExpired
 from . import submissions
 from .visitors import PARKED, Visitor
@@ -29,7 +30,7 @@ async def posted(visitor: Visitor) -> list[tuple[str, str]]:
 
 async def query_for(visitor: Visitor, run_id: str, pairs: list[tuple[str, str]]) -> str:
     query, vault = urlencode(pairs), visitor.settings.vault
-    if len(query) <= _LONGEST:
+    if len(query) <= _LONGEST and not any(names_a_secret(name) for name, _ in pairs):
         return query
     if await Run(vault, run_id).find() is None:
         raise PageExpired("It was left for too long.")

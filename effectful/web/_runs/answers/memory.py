@@ -4,14 +4,11 @@ import re
 from collections.abc import Container
 from typing import Any
 
+from ..._secrecy import names_a_secret
 from ..questions import FIELDS, KEPT, LANGUAGE, Answers, Question
 from ..storage.records import Asked, Page, Remembered
 from ..uploads import Upload
 from .places import digest
-
-_SECRET = re.compile(
-    r"pass(word|wd|phrase|code)|secret(?!ar)|token|csrf|(^|[\W_])(pin|pwd?|otp|cv[cv]2?)($|[\W_])", re.I
-)
 
 
 def asked(question: Question[Any], position: str) -> Asked:
@@ -30,13 +27,13 @@ def record(page: Page, answers: Answers, initial: Answers | None, browser: str) 
 
 
 def without_secrets(answers: Answers, secrets: Container[str], *, sure: bool = False) -> Answers:
-    """For when the question is not to be had. Unless `sure`, a name that even sounds like a password's is left out."""
+    """For when the question is not to be had. Unless `sure`, a name that sounds like a secret's is left out."""
     return {
         name: values
         for name, values in answers.items()
         if (name == LANGUAGE or not name.startswith("_"))
         and not name.endswith(KEPT)
-        and (sure or not _SECRET.search(name))
+        and (sure or not names_a_secret(name))
         and not any(part in secrets for part in re.split(r"\W+", name))
     }
 
@@ -54,7 +51,7 @@ def as_typed(answers: Answers) -> list[tuple[str, str]]:
     texts = {
         name: "\n".join(each.filename if isinstance(each, Upload) else each for each in values)
         for name, values in answers.items()
-        if not name.startswith("_")
+        if not (name.startswith("_") or names_a_secret(name))
     }
     return [(re.sub(r"[_.]+", " ", name).capitalize(), text) for name, text in texts.items() if text.strip()]
 
