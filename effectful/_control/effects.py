@@ -10,7 +10,7 @@ from .capture import capture
 from .continuations import Continuation
 from .dynamic import Scope
 from .machine import Machine, another_task, submit, under
-from .marks import CLAUSES, DEPTH, HANDLER, OUTSIDE_HANDLER, head
+from .marks import BELOW, CLAUSES, DEPTH, HANDLER, OUTSIDE_HANDLER, head
 from .prompts import Delimiter
 from .segments import transparent
 from .values import PLAIN, is_awaitable, same
@@ -59,7 +59,7 @@ def _check(kind: object, fn: object) -> None:
 async def perform(effect: Effect[T]) -> T:
     """Ask the nearest handler for the effect's type to reply."""
     top, operation = _get(), type(effect)
-    kind, key, fn, _, _, depth, origin = top
+    kind, key, fn, _, beyond, depth, origin, _ = top
     if key is not operation or kind != HANDLER:  # the handler is very often the top mark
         found = marks.handler(operation, top)
         if found is None:
@@ -67,10 +67,11 @@ async def perform(effect: Effect[T]) -> T:
         node, fn = found
         if node[marks.KIND] == CLAUSES:
             return await submit(_to_clause, node[DEPTH], fn, effect)  # type: ignore[no-any-return]
+        beyond = node[BELOW]
 
     # A sync `fn` cannot perform, but a task that it starts can, and must inherit the mask. For speed, `marks.push` and
     # `marks.remove` are spelled out.
-    mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1, origin)
+    mask = (OUTSIDE_HANDLER, operation, None, perform, top, depth + 1, origin, beyond)
     token = _set(mask)
     try:
         reply = fn(effect)
@@ -79,8 +80,9 @@ async def perform(effect: Effect[T]) -> T:
             _reset(token)
         else:
             marks.remove(perform)
+            beyond = None  # `fn` has changed the marks
     if type(reply) not in PLAIN and is_awaitable(reply):
-        return await submit(under, OUTSIDE_HANDLER, operation, None, same, (reply,))  # type: ignore[no-any-return]
+        return await submit(under, OUTSIDE_HANDLER, operation, None, same, (reply,), beyond)  # type: ignore[no-any-return]
     return reply  # type: ignore[no-any-return]
 
 

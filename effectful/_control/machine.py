@@ -171,9 +171,11 @@ def another_task(what: str) -> CaptureRefused:
     )
 
 
-def under(machine: Machine, kind: int, key: Any, value: Any, fn: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+def under(
+    machine: Machine, kind: int, key: Any, value: Any, fn: Callable[..., Any], args: tuple[Any, ...], beyond: Any = None
+) -> Any:
     """The operation that calls `fn` with one more mark, which no frame has to remove."""
     machine.stack.forget_finished(frames_too=False)
     machine.stack.delimit(None, marks.head.get()[marks.DEPTH], 1)
-    marks.push(machine.task, kind, key, value)
+    marks.push(machine.task, kind, key, value, None, beyond)
     return fn(*args)

@@ -3,9 +3,12 @@
 Child tasks and threads get the head that was current when they started. No node ever changes, so they cannot
 disturb their parent, and a continuation can hold marks without copying them.
 
-A node is a plain tuple, for speed: `(kind, key, value, owner, below, depth, origin)`. Its first four items are the
-mark. `owner` is the context manager that will remove it, if there is one. Depths rise by one from node to node, except
-where `requests` has left marks out.
+A node is a plain tuple, for speed: `(kind, key, value, owner, below, depth, origin, beyond)`. Its first four items are
+the mark. `owner` is the context manager that will remove it, if there is one. Depths rise by one from node to node,
+except where `requests` has left marks out.
+
+`beyond` is a shortcut, or None. An `OUTSIDE_HANDLER` may have one to the first node that it does not hide, so that an
+effect which is passed outward looks at each handler once. A mark that is put onto another node loses it.
 """
 
 from collections.abc import Iterable
@@ -16,7 +19,7 @@ from . import origins
 from .origins import Origin
 
 Mark: TypeAlias = tuple[int, Any, Any, Any]
-Node: TypeAlias = tuple[int, Any, Any, Any, Any, int, Origin]
+Node: TypeAlias = tuple[int, Any, Any, Any, Any, int, Origin, Any]
 
 KIND: Final = 0
 KEY: Final = 1
@@ -35,13 +38,13 @@ OUTSIDE_BINDING = 4  # hides all marks down to and including the nearest binding
 OUTSIDE_HANDLER = 5  # hides all handlers down to and including the nearest one for the effect type in key
 BARRIER = 6  # never captured. With a key, it also hides the marks from that depth up
 
-ROOT: Node = (-1, None, None, None, None, 0, origins.NOWHERE)
+ROOT: Node = (-1, None, None, None, None, 0, origins.NOWHERE, None)
 head: ContextVar[Node] = ContextVar("effectful.marks", default=ROOT)
 
 
-def push(task: object, kind: int, key: Any = None, value: Any = None, owner: Any = None) -> None:
+def push(task: object, kind: int, key: Any = None, value: Any = None, owner: Any = None, beyond: Any = None) -> None:
     below = head.get()
-    head.set((kind, key, value, owner, below, below[DEPTH] + 1, origins.here(below[ORIGIN], task)))
+    head.set((kind, key, value, owner, below, below[DEPTH] + 1, origins.here(below[ORIGIN], task), beyond))
 
 
 def extend(task: object, marks: Iterable[Mark]) -> None:
@@ -49,7 +52,7 @@ def extend(task: object, marks: Iterable[Mark]) -> None:
     node = head.get()
     origin = origins.here(node[ORIGIN], task)
     for kind, key, value, owner in marks:
-        node = (kind, key, value, owner, node, node[DEPTH] + 1, origin)
+        node = (kind, key, value, owner, node, node[DEPTH] + 1, origin, None)
     head.set(node)
 
 
@@ -66,11 +69,11 @@ def split(depth: int) -> tuple[list[Mark], Node]:
 def assign(depth: int, value: Any, task: object = None) -> None:
     """Give the mark at a depth another value. Where a request changes a mark from outside it, keep the old one."""
     top = head.get()
-    kind, key, old, owner, below, _, origin = down_to(depth, top)
+    kind, key, old, owner, below, _, origin, _ = down_to(depth, top)
     setter = origins.here(top[ORIGIN], task)
     if setter.request is not None and setter.request != origin.request:
         origin = setter._replace(replaced=origin.replaced or (old, origin))
-    _move(depth, (kind, key, value, owner, below, depth, origin), 0)
+    _move(depth, (kind, key, value, owner, below, depth, origin, None), 0)
 
 
 def drop(depth: int) -> None:
@@ -88,8 +91,8 @@ def _move(depth: int, onto: Node, lower: int) -> None:
     while node[DEPTH] > depth:
         above.append(node)
         node = node[BELOW]
-    for kind, key, value, owner, _, level, origin in reversed(above):
-        onto = (kind, key, value, owner, onto, level - lower, origin)
+    for kind, key, value, owner, _, level, origin, _ in reversed(above):
+        onto = (kind, key, value, owner, onto, level - lower, origin, None)
     head.set(onto)
 
 
@@ -111,7 +114,7 @@ def binding(name: str, node: Node) -> Node | None:
     """The nearest visible binding of a variable, from `node` down."""
     waiting: list[str] = []  # a mask is resolved by looking for its own variable first
     while node is not ROOT:
-        kind, key, _, _, below, _, _ = node
+        kind, key, _, _, below, _, _, _ = node
         if kind == BINDING:
             if key == name:
                 if not waiting:
@@ -130,7 +133,7 @@ def handler(effect: type, node: Node) -> tuple[Node, Any] | None:
     """The nearest visible mark that handles a type of effect, and its function for it."""
     waiting: list[type] = []
     while node is not ROOT:
-        kind, key, value, _, below, _, _ = node
+        kind, key, value, _, below, _, _, beyond = node
         function = None
         if kind == HANDLER:
             function = value if issubclass(effect, key) else None
@@ -139,6 +142,8 @@ def handler(effect: type, node: Node) -> tuple[Node, Any] | None:
                 if base in value:
                     function = value[base]
                     break
+        elif beyond is not None:
+            below = beyond
         elif kind == OUTSIDE_HANDLER:
             waiting.append(effect)
             effect = key

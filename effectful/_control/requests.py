@@ -23,7 +23,7 @@ class own_request(Block):
         own = origins.serving(self._scope, inherited[ORIGIN], task)
         kept = _without_others(inherited, own, task)
         self._task, self._inherited = id(task), None if kept is inherited else inherited
-        marks.head.set((marks.BARRIER, None, None, self, kept, inherited[DEPTH] + 1, own))
+        marks.head.set((marks.BARRIER, None, None, self, kept, inherited[DEPTH] + 1, own, None))
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if self._shut(kind) is not None and self._inherited is not None:
@@ -38,11 +38,12 @@ def _without_others(node: Node, own: Origin, task: object) -> Node:
         nodes.append(node)
         node = node[BELOW]
     for each in reversed(nodes):
-        kind, key, value, owner, below, depth, origin = each
+        kind, key, value, owner, below, depth, origin, _ = each
         if origin.replaced and _is_foreign(origin, owner, own, task):
             value, origin = origin.replaced
         if not _is_foreign(origin, owner, own, task):
-            node = each if below is node and origin is each[ORIGIN] else (kind, key, value, owner, node, depth, origin)
+            unchanged = below is node and origin is each[ORIGIN]
+            node = each if unchanged else (kind, key, value, owner, node, depth, origin, None)
     return node
 
 
