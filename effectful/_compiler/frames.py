@@ -6,8 +6,9 @@ from types import AsyncGeneratorType, CellType, GeneratorType
 from typing import Any, NamedTuple
 
 from .._errors import NotResumable
-from .holders import Suspendable, fork_holder, generators_in, in_use, may_hold
-from .iterators import SIMPLE, Uncopyable, fork, fork_groups, fork_if_own, is_iterator
+from .containers import SIMPLE
+from .holders import Suspendable, generators_in, in_use, may_hold
+from .iterators import Uncopyable, fork, fork_groups, fork_holder, fork_if_own, is_iterator
 from .points import Point
 from .support import UNSET
 from .syntax import ACCUMULATOR, CELLS, DROPPED, GENERATORS, POINT, THROUGH

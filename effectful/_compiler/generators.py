@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, NoReturn, Self
 
 from .._errors import NotResumable
 from .frames import Frame, fork_loops, read_locals, single_use_manager
-from .holders import Suspendable, fork_holder, generators_in, in_use
-from .iterators import fork, is_iterator
+from .holders import Suspendable, generators_in, in_use
+from .iterators import fork, fork_holder, is_iterator
 from .syntax import POINT
 from .units import by_code
 
@@ -28,6 +28,21 @@ class Call(NamedTuple):
     function: "GeneratorFunction"
     args: tuple[Any, ...]
     keywords: dict[str, Any]
+
+
+class _OnTheClass:
+    """A method that only the class has. `copy.copy` looks for `__copy__` there.
+
+    `itertools.tee` looks for it on the instance, and would run a copy for each reader where it should run one for all.
+    """
+
+    def __init__(self, method: Callable[[Any], Any]) -> None:
+        self._method = method
+
+    def __get__(self, instance: object, owner: type | None = None) -> Callable[[Any], Any]:
+        if instance is not None:
+            raise AttributeError(self._method.__name__)
+        return self._method
 
 
 class Resumable(Suspendable):
@@ -56,6 +71,7 @@ class Resumable(Suspendable):
         name = self._frame.point.function if self._frame else getattr(self._native, "__qualname__", "")
         return f"<resumable {self._kind.__name__} object {name} at {id(self):#x}>"
 
+    @_OnTheClass
     def __copy__(self) -> Self:
         if self._is_running():
             raise NotResumable(f"{self!r} is running, and can be copied only while it waits at a `yield`.")

@@ -4,14 +4,14 @@ They are those that a value is, is a method of, manages in a `with` block, or dr
 """
 
 import contextlib
-import copy
 import functools
 import gc
 from collections.abc import Iterable, Iterator
 from types import MethodType
 from typing import Any
 
-from .iterators import DICT_ITERATORS, SIMPLE, Forking, fork
+from .containers import DICT_ITERATORS, SIMPLE
+from .itertools_state.rebuilding import BUFFER
 
 in_use: list[bool] = []
 """Empty until this process has made a resumable generator. There is nothing to look for before that."""
@@ -25,13 +25,17 @@ MANAGERS: dict[type, str] = {
 """The attribute in which each keeps its generator."""
 
 
-class Suspendable(Forking):
+class Suspendable:
     """What frames need to know of a resumable generator."""
 
     __slots__ = ()
 
     def _is_waiting(self) -> bool:
         """Whether it stands at a `yield`, or holds something that may."""
+        raise NotImplementedError
+
+    def _fork(self, copies: dict[int, Any]) -> Any:
+        """A copy, given the copies so far."""
         raise NotImplementedError
 
 
@@ -45,7 +49,7 @@ def may_hold(kind: type) -> bool:
 def _may_hold(kind: type) -> bool:
     if kind in SIMPLE or kind in DICT_ITERATORS:
         return False
-    return kind in MANAGERS or kind is MethodType or hasattr(kind, "__next__") or hasattr(kind, "__anext__")
+    return kind in MANAGERS or kind in (MethodType, BUFFER) or hasattr(kind, "__next__") or hasattr(kind, "__anext__")
 
 
 def generators_in(values: Iterable[Any]) -> Iterator[Any]:
@@ -61,6 +65,10 @@ def generators_in(values: Iterable[Any]) -> Iterator[Any]:
                 todo += (part for part in _parts(value) if _may_hold(type(part)))  # type: ignore[arg-type]
 
 
+def holds_generator(value: Any) -> bool:
+    return _may_hold(type(value)) and next(generators_in([value]), None) is not None  # type: ignore[arg-type]
+
+
 def _parts(holder: Any) -> Iterator[Any]:
     if type(holder) is MethodType:
         yield holder.__self__
@@ -69,19 +77,3 @@ def _parts(holder: Any) -> Iterator[Any]:
     for part in (*attributes, *gc.get_referents(holder)):
         # `zip` keeps its sources in a tuple. A tuple of an iterator's own may have empty slots, so do not index it.
         yield from gc.get_referents(part) if type(part) is tuple else (part,)
-
-
-def fork_holder(value: Any, copies: dict[int, Any]) -> None:
-    """Put a copy in `copies` if the value holds a generator. An instance of the user's own class stays shared."""
-    kind: type = type(value)
-    if id(value) in copies or not _may_hold(kind) or next(generators_in([value]), None) is None:
-        return
-    if kind is MethodType:
-        fork_holder(value.__self__, copies)
-        copies[id(value)] = MethodType(value.__func__, copies.get(id(value.__self__), value.__self__))
-    elif kind in MANAGERS:
-        fork_holder(inner := getattr(value, MANAGERS[kind]), copies)
-        copies[id(value)] = twin = copy.copy(value)
-        setattr(twin, MANAGERS[kind], copies.get(id(inner), inner))
-    elif issubclass(kind, Suspendable) or kind.__module__ in ("builtins", "itertools"):
-        fork(value, copies)

@@ -1,44 +1,28 @@
 """Copying a loop's iterator, with the iterators inside it, so that two resumes do not share their place."""
 
 import copy
-import gc
 import itertools
 import re
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from types import MemberDescriptorType
+from collections.abc import Iterable, Sequence
+from types import MemberDescriptorType, MethodType
 from typing import Any
 
+from .containers import DICT_ITERATORS, SIMPLE, dict_iterator, dict_position
+from .holders import MANAGERS, Suspendable, holds_generator
 from .itertools_state import reductions
-from .itertools_state.rebuilding import rebuild
+from .itertools_state.rebuilding import BUFFER, TEE, rebuild
 
-# These hold a sequence and a position, and nothing else.
-_SEQUENCES: tuple[Any, ...] = ([], (), "", "é", b"", bytearray(), range(0), range(1 << 70), reversed([]))
-SIMPLE = frozenset(type(iter(each)) for each in _SEQUENCES)
 _TUPLE_ITERATOR = type(iter(()))
 _GROUP = type(next(itertools.groupby("x"))[1])
 _SCANNER = type(re.compile("").scanner(""))  # type: ignore[attr-defined]
 _CONTAINERS = (list, deque, dict, set, bytearray)
-DICT_ITERATORS = {
-    type(start(getattr({}, view)())): (view, start is reversed)
-    for view in ("keys", "values", "items")
-    for start in (iter, reversed)
-}
 
 
 class Uncopyable(Exception):
     def __init__(self, iterator: object) -> None:
         self.kind = type(iterator)
-
-
-class Forking:
-    """An iterator that knows how to copy itself, given the copies so far."""
-
-    __slots__ = ()
-
-    def _fork(self, copies: dict[int, Any]) -> Any:
-        raise NotImplementedError
 
 
 def is_iterator(value: object) -> bool:
@@ -53,6 +37,22 @@ def fork(iterator: Any, copies: dict[int, Any]) -> Any:
         except (TypeError, AttributeError):
             raise Uncopyable(iterator) from None
     return copies[id(iterator)]
+
+
+def fork_holder(value: Any, copies: dict[int, Any]) -> None:
+    """Put a copy in `copies` if the value holds a generator. An instance of the user's own class stays shared."""
+    kind: type = type(value)
+    if id(value) in copies or not holds_generator(value):
+        return
+    if kind is MethodType:
+        fork_holder(value.__self__, copies)
+        copies[id(value)] = MethodType(value.__func__, copies.get(id(value.__self__), value.__self__))
+    elif kind in MANAGERS:
+        fork_holder(inner := getattr(value, MANAGERS[kind]), copies)
+        copies[id(value)] = twin = copy.copy(value)
+        setattr(twin, MANAGERS[kind], copies.get(id(inner), inner))
+    elif issubclass(kind, Suspendable) or kind.__module__ in ("builtins", "itertools"):
+        fork(value, copies)
 
 
 def fork_groups(values: Iterable[Any], copies: dict[int, Any]) -> None:
@@ -72,8 +72,14 @@ def _fork(iterator: Any, copies: dict[int, Any]) -> Any:
         return twin
     if kind in DICT_ITERATORS:
         return dict_iterator(*dict_position(iterator))
-    if issubclass(kind, Forking):
+    if issubclass(kind, Suspendable):
         return iterator._fork(copies)
+    if kind is TEE and holds_generator(iterator):  # copies of any other share its buffer and its source
+        make, args, (buffer, index) = reduce(iterator)
+        return rebuild(make, args, (fork(buffer, copies), index))
+    if kind is BUFFER:
+        make, (source, items, following), _ = reduce(iterator)
+        return rebuild(make, (fork(source, copies), items, following and fork(following, copies)))
     if hasattr(kind, "__copy__"):
         return copy.copy(iterator)
     if kind.__module__ in ("builtins", "itertools"):
@@ -145,27 +151,3 @@ def _is_own_container(holder: Any, name: str) -> bool:
 
 def reduce(iterator: Any) -> Any:
     return reductions.reduce(iterator) if type(iterator).__module__ == "itertools" else iterator.__reduce_ex__(4)
-
-
-def dict_position(iterator: Any) -> tuple[dict[Any, Any], str, bool, int | None]:
-    """The arguments of `dict_iterator`. Python's own copy would not see values that are assigned later."""
-    view, backwards = DICT_ITERATORS[type(iterator)]
-    mapping = next((each for each in gc.get_referents(iterator) if isinstance(each, dict)), {})
-    left = iterator.__length_hint__()
-    if left == 0:
-        try:
-            iterator.__reduce__()
-        except RuntimeError:
-            return {}, view, backwards, None
-    return mapping, view, backwards, len(mapping) - left
-
-
-def dict_iterator(mapping: dict[Any, Any], view: str, backwards: bool, done: int | None) -> Iterator[Any]:
-    """An iterator that has given `done` items. None stands for one whose dict has changed size."""
-    items = getattr(dict, view)(mapping)
-    iterator: Iterator[Any] = reversed(items) if backwards else iter(items)
-    if done is None:
-        mapping[None] = None
-    else:
-        next(itertools.islice(iterator, done, done), None)
-    return iterator

@@ -4,7 +4,7 @@ import ast
 import functools
 from typing import Any, NamedTuple
 
-from .iterators import DICT_ITERATORS, SIMPLE, dict_position
+from .containers import DICT_ITERATORS, SIMPLE, dict_position
 from .points import Point
 from .sites import Site
 from .syntax import DELEGATE, ITERATOR

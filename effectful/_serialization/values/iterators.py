@@ -5,7 +5,7 @@ from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any
 
-from ..._compiler import iterators
+from ..._compiler import containers, iterators
 from ..._compiler.itertools_state.rebuilding import rebuild
 from ..reduction import Reduced, Refused
 
@@ -13,8 +13,8 @@ _VIEWS: dict[type, str] = {type(getattr({}, name)()): name for name in ("keys", 
 
 
 def reducer_for(kind: type) -> Callable[[Any], Reduced] | None:
-    if kind in iterators.DICT_ITERATORS:
-        return lambda iterator: (dict_iterator, iterators.dict_position(iterator))
+    if kind in containers.DICT_ITERATORS:
+        return lambda iterator: (dict_iterator, containers.dict_position(iterator))
     if kind.__module__ == "itertools":
         return lambda iterator: (call, iterators.reduce(iterator))
     if kind.__name__ == "_deque_reverse_iterator":  # some versions cannot find this class by its name
@@ -42,4 +42,4 @@ def view(mapping: Any, name: str | None) -> Any:
 
 
 def dict_iterator(mapping: dict[Any, Any], name: str, backwards: bool, done: int | None) -> Any:
-    return iterators.dict_iterator(mapping, name, backwards, done)
+    return containers.dict_iterator(mapping, name, backwards, done)
