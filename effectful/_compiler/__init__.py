@@ -8,9 +8,10 @@ The passes, in order. None of them changes the tree that it is given.
 3. `remainder` cuts "the rest from here" out of the lowered function, once for each resume point in use.
 4. `liveness` finds the locals that a remainder reads, which are all that a frame has to keep.
 5. `exits` makes `finally` and `except` blocks aware of capture, in the function and in its remainders.
-6. `codegen` compiles the result under the original's name, file and line numbers.
+6. `codegen` compiles the result under the original's name, file and line numbers, with pytest's `assertions`.
 
 `lowered` and `points` run the passes, `units` joins the two, and `frames` reads and copies what is suspended.
 A `yield` is a resume point like an `await`. `generators` are the objects that wait at one, `holders` finds them in a
-frame, and `passages` links the frame of an async one to the frame that awaits it.
+frame, and `passages` links the frame of an async one to the frame that awaits it. `instrumentation` warns of what a
+tool had done to the original.
 """

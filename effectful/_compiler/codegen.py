@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from types import CodeType
 from typing import Any
 
+from .assertions import explained
 from .source import Definition
 from .syntax import (
     NOWHERE,
@@ -40,6 +41,7 @@ def compile_function(
     global_: Iterable[str],
 ) -> CodeType:
     node: Any = definition.node
+    source = definition.source
     start = start_of(node)
     owner: Any = code(_WRAPPER.format("async " * isinstance(node, ast.AsyncFunctionDef)), start)[0]
     outer = owner.body[0]
@@ -57,14 +59,14 @@ def compile_function(
     ]
 
     top = replace(start, lineno=definition.first_line, end_lineno=definition.first_line)
-    inner.name, inner.args, inner.body = "$inner", args, [*declarations, *map(_undeclaring, body)]
+    body = explained([*map(_undeclaring, body)], source.namespace, source.lines)
+    inner.name, inner.args, inner.body = "$inner", args, [*declarations, *body]
     inner.decorator_list = [expression("None", top)]
     outer.args.args = [ast.copy_location(ast.arg(name), start) for name in (SUPPORT, *free)]
     if "__class__" not in free:  # or else the mere word `super` would reach for the stand-in class
         outer.body.insert(0, ast.copy_location(ast.Global(["__class__"]), start))
     owner.name = definition.class_name or "_"  # a name of underscores mangles nothing
 
-    source = definition.source
     with quietly():
         compiled = compile(ast.Module([owner], []), source.filename, "exec", source.flags, dont_inherit=True)
     for _ in range(3):

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar, overload
 from .._errors import NotResumable
 from .frames import contents
 from .generators import GeneratorFunction
+from .instrumentation import warn_of_lost_changes
 from .source import NoSource, definition_of
 from .support import UNSET, with_closure
 from .syntax import any_depth
@@ -133,5 +134,6 @@ def _unit(function: FunctionType) -> Unit:
             "have it. Define the function in a .py file, and do not replace that file under a running process.",
             function=name,
         ) from None
+    warn_of_lost_changes(unit.definition, code)
     _seen[id(code)] = code, unit
     return unit

@@ -19,11 +19,11 @@ from .syntax import (
     SUPPORT,
     Block,
     Def,
+    bare,
     can_suspend,
     code,
     is_generator,
     load,
-    map_children,
     parameters,
     replace,
 )
@@ -54,9 +54,7 @@ class Lowered:
             at = next(each for each in self.body if each.lineno > 0 and not isinstance(each, ast.Global))
             names = ast.copy_location(ast.Tuple([load(name, at) for name in self.cells], ast.Load()), at)
             prologue = code("CELLS = (lambda: NAMES).__closure__", at, CELLS=CELLS, NAMES=names)
-        bare = map_children(node.args, lambda arg: replace(arg, annotation=None))
-        bare = replace(bare, defaults=[], kw_defaults=[None] * len(bare.kwonlyargs))
-        self.code = self.compile(bare, prologue, self.body, self.free)
+        self.code = self.compile(bare(node.args), prologue, self.body, self.free)
 
     def mangled(self, names: Iterable[str]) -> set[str]:
         class_name = self.definition.class_name

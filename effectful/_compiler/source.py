@@ -15,7 +15,8 @@ from dataclasses import dataclass
 from types import CodeType
 from typing import Any
 
-from .syntax import Function, outer_parts, parameters, quietly, replace
+from .assertions import explained
+from .syntax import Function, outer_parts, parameters, parse, quietly, replace
 from .versions import decorator_of, spellings, take_version
 
 _modules: dict[str, dict[str, "Source"]] = {}  # by module name, then by file name: a notebook has many
@@ -70,8 +71,7 @@ class Source:
         self.namespace = namespace
         self.spec = namespace.get("__spec__")
         self.module = module_name(namespace.get("__name__"))
-        with quietly():
-            self.tree = ast.parse("".join(lines), filename)
+        self.tree = parse("".join(lines), filename)
         futures = (n for n in self.tree.body if isinstance(n, ast.ImportFrom) and n.module == "__future__")
         postponed = any(alias.name == "annotations" for node in futures for alias in node.names)
         self.flags = __future__.annotations.compiler_flag if postponed else 0
@@ -103,8 +103,9 @@ class Source:
     @functools.cached_property
     def code(self) -> CodeType:
         flags = ast.PyCF_ALLOW_TOP_LEVEL_AWAIT
+        tree = replace(self.tree, body=explained(self.tree.body, self.namespace, self.lines))
         with quietly():
-            return compile(self.tree, self.filename, "exec", flags, dont_inherit=True)  # type: ignore[no-any-return]
+            return compile(tree, self.filename, "exec", flags, dont_inherit=True)  # type: ignore[no-any-return]
 
     def find(self, code: CodeType) -> list[Definition]:
         """What the code was compiled from. If that may be one of several, they all do the same."""

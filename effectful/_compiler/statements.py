@@ -57,6 +57,7 @@ class Statements(Lowering):
             case ast.Assert():
                 error = expression("rt.AssertionError", node)
                 fail = code("raise E(M)", node, E=error, M=node.msg) if node.msg else code("raise E", node, E=error)
+                fail = [replace(fail[0], asserting=True)]
                 self.rewrite("if __debug__:\n if not TEST: FAIL", node, TEST=node.test, FAIL=fail)
             case ast.If():
                 test = self.test(node.test)

@@ -7,6 +7,7 @@ variable of a comprehension.
 
 import ast
 import functools
+import gc
 import sys
 import threading
 import warnings
@@ -111,6 +112,23 @@ def quietly() -> Iterator[None]:
         yield
 
 
+def parse(text: str, filename: str = "<template>") -> ast.Module:
+    """`ast.parse`, with the collector held off.
+
+    Python 3.11.5 to 3.11.7 count the depth of the tree being built in one place for the whole interpreter. A collection
+    in the middle runs finalizers, which may parse too, as formatting a traceback does, or let another thread do so.
+    The first parse then fails with "AST constructor recursion depth mismatch" (CPython's gh-106905).
+    """
+    with quietly():
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return ast.parse(text, filename)
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def map_children(node: N, change: Callable[[Any], Any], **fields: Any) -> N:
     """A copy of the node with each child changed. In a list, a child may turn into several."""
     for name in node._fields:
@@ -125,9 +143,7 @@ def map_children(node: N, change: Callable[[Any], Any], **fields: Any) -> N:
     return replace(node, **fields)
 
 
-@functools.cache
-def _parse(template: str) -> ast.Module:
-    return ast.parse(template)
+_parse_template = functools.cache(parse)
 
 
 def code(template: str, at: ast.AST, **holes: str | ast.expr | Block) -> Block:
@@ -143,7 +159,7 @@ def code(template: str, at: ast.AST, **holes: str | ast.expr | Block) -> Block:
             return block
         return map_children(node, fill, generated=True, **place)
 
-    return map_children(_parse(template), fill).body
+    return map_children(_parse_template(template), fill).body
 
 
 def expression(template: str, at: ast.AST, **holes: str | ast.expr) -> ast.expr:
@@ -155,6 +171,12 @@ def expression(template: str, at: ast.AST, **holes: str | ast.expr) -> ast.expr:
 def parameters(function: Function) -> list[ast.arg]:
     args = function.args
     return [a for a in (*args.posonlyargs, *args.args, args.vararg, *args.kwonlyargs, args.kwarg) if a]
+
+
+def bare(args: ast.arguments) -> ast.arguments:
+    """Without annotations and defaults, which belong to the function and not to its code."""
+    args = map_children(args, lambda arg: replace(arg, annotation=None))
+    return replace(args, defaults=[], kw_defaults=[None] * len(args.kwonlyargs))
 
 
 def children(node: ast.AST) -> list[ast.AST]:
