@@ -4,7 +4,8 @@ A hop to a thread costs more than an ordinary operation, so there are two connec
 used right on the event loop. It never waits for a lock and never checkpoints, and no transaction on it spans
 an `await`, so cancellation cannot leave one open. The *slow* one is used on a thread, for whatever syncs to
 disk or moves megabytes. An operation that finds the file locked sleeps on the event loop and starts again.
-If the thread keeps it out for long, it is run there, ahead of whatever is queued.
+If the thread keeps it out for long, it is run there, ahead of whatever is queued. A third connection guards
+checkpoints, as `_sqlite_log` explains.
 """
 
 import asyncio
@@ -22,13 +23,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from . import _sqlite_log as log
 from ._protocol import StoreUnavailable
 
 T = TypeVar("T")
 
 WAL_LIMIT = 16 << 20
 _WRITES_PER_LOOK = 16  # How often the quick connection looks at the size of the log.
-_SLOW_WAIT_MS = 50
+_SLOW_WAIT = 0.05
 _PATIENT = 0.002  # The longest pause after which a quick write tries the event loop again, if the thread is writing.
 
 logger = logging.getLogger("effectful.stores")
@@ -153,7 +155,7 @@ class SQLiteFile:
             os.close(os.open(os.path.realpath(self._path), os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
         opened = {}
         with ExitStack() as undo:
-            for name, wait in ("slow", _SLOW_WAIT_MS / 1000), ("quick", 0):
+            for name, wait in ("slow", _SLOW_WAIT), ("guard", _SLOW_WAIT), ("quick", 0):
                 db = sqlite3.connect(self._path, timeout=wait, isolation_level=None, check_same_thread=False)
                 undo.callback(db.close)
                 db.execute("PRAGMA page_size = 1024")  # Of a new file. Most of what a step changes is small.
@@ -202,20 +204,18 @@ class SQLiteFile:
             try:
                 if not (self._has_shrunk(db) if shrunk else self._log_size() > WAL_LIMIT):
                     return
-                if db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[0]:
-                    time.sleep(0.005)  # Another worker is at it. Give it time to catch up.
+                guard = self._connections["guard"]
+                if log.copy(db, guard).busy:
+                    time.sleep(0.005)  # Give the other worker time to catch up.
                     return
-                db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()  # What they wrote meanwhile.
+                log.copy(db, guard)  # What they wrote meanwhile.
                 with self._write_lock:
-                    if db.execute(f"PRAGMA wal_checkpoint({'TRUNCATE' if shrunk else 'RESTART'})").fetchone()[0]:
+                    if log.copy_all(db, guard):
+                        guard.execute(f"PRAGMA journal_size_limit = {0 if shrunk else WAL_LIMIT}").fetchall()
+                        log.restart(guard)
+                    else:
                         self._next_checkpoint = time.monotonic() + 0.25  # A long reader, such as a backup.
-                    else:  # The first write to a new log syncs its header: spare the event loop that.
-                        db.execute("BEGIN IMMEDIATE")
-                        (unchanged,) = db.execute("PRAGMA user_version").fetchone()
-                        db.execute(f"PRAGMA user_version = {unchanged}")
-                        db.execute("COMMIT")
             except (sqlite3.Error, OSError) as error:
-                db.rollback()
                 if not _is_busy(error):
                     self._next_checkpoint = time.monotonic() + 1
                     logger.warning("The SQLite store at %s could not checkpoint: %s", self._path, error)
