@@ -47,6 +47,7 @@ def capture(
     if guarded and not left:
         return _suspend_then_capture(guards_among(captured), index, stays, travels, fn, args)
 
+    watch = stack.watch  # before the coroutine that has set it is closed
     entries: list[Entry] = [new_delimiter((prompt, 0, 1))] if travels else []
     for entry in above:
         if type(entry) is Delimiter:
@@ -60,7 +61,7 @@ def capture(
         stack.append(new_delimiter((prompt, base, repeat - 1)))
     if captured:
         marks.head.set(below)
-    return fn(*args, Continuation(entries, captured))
+    return fn(*args, Continuation(entries, captured, watch))
 
 
 @transparent

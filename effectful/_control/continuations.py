@@ -13,7 +13,8 @@ from .guards import guards_among, resume_then
 from .machine import Machine, submit
 from .marks import Mark
 from .prompts import CLOSING, Abort
-from .segments import Entry, Live, transparent
+from .segments import Entry, Live, dispensable, transparent
+from .stack import Watch
 from .values import quote
 
 
@@ -53,11 +54,12 @@ class StackFrame:
 class Continuation:
     """The rest of a computation, up to a prompt. The control operators, `handle` and `loads` make them."""
 
-    __slots__ = ("__weakref__", "_entries", "_frozen", "_marks", "_shareable", "_used")
+    __slots__ = ("__weakref__", "_entries", "_frozen", "_marks", "_shareable", "_used", "_watch")
 
-    def __init__(self, entries: Sequence[Entry], captured: Sequence[Mark]) -> None:
+    def __init__(self, entries: Sequence[Entry], captured: Sequence[Mark], watch: Watch | None = None) -> None:
         self._entries = entries
         self._marks = captured
+        self._watch = watch
         self._frozen: Sequence[object] = ()  # generators on the heap that were stored with it
         self._shareable = False  # known to have nothing in it that a resume would change
         self._used: NotResumable | Live | None = None  # why it cannot be used again
@@ -95,7 +97,7 @@ class Continuation:
             await submit(_close, self)
 
     def __copy__(self) -> "Continuation":
-        twin = Continuation(segments.duplicate(self._unused()), self._marks)
+        twin = Continuation(segments.duplicate(self._unused()), self._marks, self._watch)
         twin._frozen = self._frozen
         return twin
 
@@ -146,6 +148,8 @@ _USED = NotResumable("this continuation was used up by once() or aclose(). Use `
 
 
 def _resume(machine: Machine, k: Continuation, copy: bool, fn: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    if k._watch is not None and k._watch is not machine.stack.watch:
+        return _resume_watched(machine, k._watch, k, copy, fn, args)
     captured = k._marks
     entries = k._entries if copy and k._shareable else k._take(copy)
     if k._frozen:
@@ -159,6 +163,20 @@ def _resume(machine: Machine, k: Continuation, copy: bool, fn: Callable[..., Any
             block._task = id(machine.task)
             guarded = guarded or kind == marks.GUARD
     return resume_then(guards_among(captured), fn, args) if guarded else fn(*args)
+
+
+@dispensable
+async def _resume_watched(machine: Machine, watch: Watch, *request: Any) -> Any:
+    outer, machine.stack.watch = machine.stack.watch, watch
+    try:
+        result = await submit(_resume, *request)
+    except (Exception, Abort):
+        watch.check()
+        raise
+    finally:
+        machine.stack.watch = outer
+    watch.check()
+    return result
 
 
 def _close(machine: Machine, k: Continuation) -> Any:

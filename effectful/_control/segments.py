@@ -25,11 +25,18 @@ from .prompts import Delimiter
 F = TypeVar("F", bound=Callable[..., Any])
 
 _transparent: set[int] = set()
+_dispensable: set[int] = set()
 
 
 def transparent(function: F) -> F:
     """Declare that whenever this library coroutine can be captured, all it has left to do is return the result."""
     _transparent.add(id(function.__code__))
+    return dispensable(function)
+
+
+def dispensable(function: F) -> F:
+    """Declare that a capture may leave this library coroutine out, though a tail call may not."""
+    _dispensable.add(id(function.__code__))
     return function
 
 
@@ -104,7 +111,7 @@ def survey(coroutine: Any) -> tuple[Any, list[Frame], list[list[bool]], CodeType
                 switches.append(switch)
             if frame.point.managers:
                 _refuse_scopes(frame)
-        elif id(code) in _transparent:
+        elif id(code) in _dispensable:
             pass
         elif found := passages_of(link):
             passages, inner = (*passages, *found[0]), found[1]

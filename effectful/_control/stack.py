@@ -6,7 +6,7 @@ The marks above a delimiter's `base` are exactly those made by the entries above
 
 import types
 from collections.abc import Generator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from . import marks, segments
 from .marks import BELOW, DEPTH, KEY, KIND, Mark
@@ -14,9 +14,17 @@ from .prompts import CLOSING, Abort, Delimiter, Prompt, new_delimiter
 from .segments import Entry, Live
 
 
+class Watch(Protocol):
+    """What a continuation has checked each time that it has run. Those captured from it inherit this."""
+
+    def check(self) -> None: ...
+
+
 class Stack(list[Any]):
     floor = 0
     """No delimiter has a higher base."""
+    watch: Watch | None = None
+    """That of the continuation which is running."""
 
     def delimit(self, prompt: Prompt | None, base: int, repeat: int) -> None:
         if self and type(top := self[-1]) is Delimiter and top.base == base and top.prompt == prompt:
