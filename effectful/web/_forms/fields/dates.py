@@ -8,7 +8,9 @@ from ..wording.languages import EXACT, Language
 from ..wording.speech import Message
 from .text import western
 
-_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|º)\b|\b(?:of|del?)\b|[-/.,年月日년월일]")
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er|º|°)(?!\w)")
+_NUMBER = re.compile(r"\d+")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = r"""(?P<hour>\d\d?) (?: (?:[:.]|\ ?h\ ?) (?P<minute>\d\d) (?P<seconds>:\d\d(?:\.\d{1,9})?)? )?
              \s* (?: (?P<half>[ap]) \.?\ ?m\.? | (?P<sharp>h|uhr) )?"""
 _TIME = re.compile(
@@ -26,10 +28,14 @@ _NOT_A_YEAR = Message("Write the year with four digits, such as 2027.")
 
 
 def read_date(text: str, language: Language) -> date:
-    parts = _FILLER.sub(" ", western(text).lower()).split()
-    numbers = [part for part in parts if part.isdecimal()]
-    months = [language.months[part] for part in parts if not part.isdecimal() and part in language.months]
-    if len(parts) != 3 or len(numbers) < 2 or len(numbers) + len(months) != 3:
+    return _read_date(western(text).lower(), text, language)
+
+
+def _read_date(text: str, typed: str, language: Language) -> date:
+    calendar, numbers = language.calendar, _NUMBER.findall(text)
+    words = calendar.words(_NUMBER.sub(" ", _ORDINAL.sub("", text)))
+    month = calendar.month(words) if words and len(numbers) == 2 else None
+    if month is None and (words or len(numbers) != 3):
         raise Invalid(_NOT_A_DATE)
 
     year_first = len(numbers[0]) >= 4
@@ -38,21 +44,32 @@ def read_date(text: str, language: Language) -> date:
         raise Invalid(_NOT_A_DATE)
     if len(year) != 4 or (year[0] == "0" and language is not EXACT):  # a browser's picker pads 90 to 0090
         raise Invalid(_NOT_A_YEAR)
+    if month:
+        _check_calendar(year, typed, language)
+        return _date(year, month=month, day=int(numbers[0]))
+    _check_calendar(year, typed, language, doubtful=calendar.has_twin and not _ISO.fullmatch(text))
 
-    first, second = *months, *map(int, numbers)
-    if months or year_first or second > 12:
+    first, second = map(int, numbers)
+    if year_first or second > 12:
         return _date(year, month=first, day=second)
     found = _date(year, month=second, day=first)
-    if first <= 12 and first != second:
-        raise Invalid(
-            Message(
-                "{text} is ambiguous: the day or the month could come first. Write {one:long} or {other:long}.",
-                text=text,
-                one=found,
-                other=found.replace(month=first, day=second),
-            )
+    if first > 12 or first == second or calendar.day_first:
+        return found
+    other = found.replace(month=first, day=second)
+    if calendar.day_first is False and "." not in text:  # with points, it is likely to be a European's
+        return other
+    facts = {"text": text, "one": found, "other": other}
+    raise Invalid(
+        Message(
+            "{text} is ambiguous: the day or the month could come first. Write {one:long} or {other:long}.", **facts
         )
-    return found
+    )
+
+
+def _check_calendar(year: str, typed: str, language: Language, *, doubtful: bool = False) -> None:
+    own_digits = language is not EXACT and not "".join(_NUMBER.findall(typed)).isascii()
+    if doubtful or language.calendar.is_foreign_year(int(year), own_digits=own_digits):
+        raise Invalid(Message("Enter the date by the Gregorian calendar, such as 2027-04-23 or 23 April 2027."))
 
 
 def read_time(text: str, language: Language) -> time:
@@ -63,7 +80,7 @@ def read_datetime(text: str, language: Language) -> datetime:
     match = _DATE_THEN_TIME.fullmatch(western(text).lower())
     if not match:
         raise Invalid(Message("Enter a date and a time, such as 2027-04-23 14:30."))
-    return datetime.combine(read_date(match[1], language), _time(match[3], dated=True, iso=match[2] == "t"))
+    return datetime.combine(_read_date(match[1], text, language), _time(match[3], dated=True, iso=match[2] == "t"))
 
 
 def write_moment(value: object, language: Language) -> str:

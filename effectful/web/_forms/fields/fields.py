@@ -14,7 +14,7 @@ from ..wording.languages import EXACT, Language
 from ..wording.messages import too_many
 from ..wording.speech import Message, own
 from .annotations import item_type, unwrap
-from .kinds import choice_of, kind_of, with_widget
+from .kinds import choice_of, kind_of, with_currency, with_widget
 from .numbers import check_alone
 from .options import Options
 from .text import MAX_LENGTH, clean, humanize, verbatim
@@ -22,7 +22,8 @@ from .text import MAX_LENGTH, clean, humanize, verbatim
 USE_DEFAULT: Final = object()
 NONE_CHOSEN = Message("Choose at least one.")
 _MAX_ITEMS = 1000
-_UNIVERSAL = re.compile(r"[-\d:T\s]*+")
+_UNIVERSAL = re.compile(r"\s*+(?:(?:\d{4}-\d\d-\d\d(?:T[\d:]++)?|-?[\d:]++)(?:\r?\n|\s*+$))*+")
+"""What means the same in every language."""
 _SUPPORTED = (
     "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr, Upload or a model, "
     "alone, with `| None` or in a list"
@@ -69,6 +70,8 @@ class Field(Declared):
             raise ValueError(f"no control can hold its type, {shown}. {_SUPPORTED}")
 
         self.kind = with_widget(kind, self.extra.get("widget", kind.widget), inner.type if choices is None else None)
+        if "currency" in self.extra:
+            self.kind = with_currency(self.kind, self.extra["currency"], inner.type, inner.limits)
         self.makers: dict[object, Any] = {}
         """What drawing has worked out. It goes when the field does, which for `choices` is with the page."""
         self.password = self.kind.widget == "password"

@@ -7,13 +7,15 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import AwareDatetime, PydanticUserError, SecretStr, TypeAdapter
+from babel.numbers import get_currency_precision, is_currency
+from pydantic import AwareDatetime, NaiveDatetime, PydanticUserError, SecretStr, TypeAdapter
 
 from ..._runs.questions import Invalid
 from ..._runs.uploads import Upload
 from ..wording.languages import Language
 from ..wording.speech import Message
 from . import dates, numbers
+from .money import Money
 from .options import Options
 from .text import words
 
@@ -36,6 +38,9 @@ class Kind:
     type: str = "string"
     format: str = ""
     """These two are in the words of JSON Schema."""
+    zoned: bool | None = None
+    """Whether a time must have an offset, or must not. None if it may."""
+    currency: str | None = None
 
     @property
     def moment(self) -> bool:
@@ -74,7 +79,8 @@ _BY_TYPE: dict[object, Kind] = {
     date: _DATE,
     time: _TIME,
     datetime: _DATETIME,
-    AwareDatetime: replace(_DATETIME, widget="text", attributes={}),  # no picker has a time zone
+    AwareDatetime: replace(_DATETIME, widget="text", attributes={}, zoned=True),  # no picker has a time zone
+    NaiveDatetime: replace(_DATETIME, zoned=False),
 }
 _BY_FORMAT = {
     "date": _DATE,
@@ -124,6 +130,17 @@ def with_widget(kind: Kind, widget: object, type_: object) -> Kind:
     if widget not in allowed:
         raise ValueError(f"its widget cannot be {widget!r}. Use {' or '.join(map(repr, allowed))}")
     return replace(kind, widget=str(widget), attributes={})
+
+
+def with_currency(kind: Kind, currency: object, type_: Any, limits: Mapping[str, Any]) -> Kind:
+    if not (isinstance(currency, str) and is_currency(currency := currency.upper())):
+        raise ValueError(f"its currency cannot be {currency!r}. Use a code of ISO 4217, such as 'EUR'")
+    if kind.options:
+        return kind
+    if not kind.number:
+        raise ValueError("only a number can have a currency. Use Decimal, int or float")
+    money = Money(currency, type_, limits.get("decimal_places", get_currency_precision(currency)))
+    return replace(kind, read=money.read, write=money.write, currency=currency)
 
 
 def choice_of(options: Options) -> Kind:

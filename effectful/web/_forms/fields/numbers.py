@@ -10,11 +10,9 @@ from ..wording.speech import Message
 from .text import western
 
 _ARABIC_POINT = "\u066b"
-_GROUPED = re.compile(
-    r"""[1-9]\d{0,2} ([,. '\u066c]) \d{3} (?:\1\d{3})*  # in thousands
-      | [1-9]\d? (?:,\d\d)+ ,\d{3}                      # in lakhs and crores""",
-    re.VERBOSE,
-)
+_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '\u066c])\d{3}(?:\1\d{3})*")
+_IN_LAKHS = re.compile(r"[1-9]\d?(?:,\d\d)+,\d{3}")
+_NO_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,](?:0{1,2}|\d{4,})")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}([,.])\d{3}")
 _SCIENTIFIC = re.compile(r"[-+]?(\d+(?:\.\d+)?)[eE][-+]?\d+")
 _SEPARATOR = re.compile(r"(?<=\d)[ \t,;\u060c\u3001]+(?=[-+]?\d)")
@@ -34,7 +32,7 @@ def read_amount(text: str, language: Language) -> Decimal:
 def read_int(text: str, language: Language) -> int:
     if len(text) < 20 and text.isdecimal():
         return int(text)
-    number = _read(text, language, _NOT_WHOLE, thousandths=False)
+    number = _read(text, language, _NOT_WHOLE, thousandths=False, integer=True)
     if number != int(number):
         raise Invalid(_NOT_WHOLE)
     return int(number)
@@ -69,7 +67,7 @@ def write_amount(number: object, language: Language) -> str:
     return re.sub(r"([.,]\d\d)0$", r"\1", write_number(number, language))
 
 
-def _read(text: str, language: Language, otherwise: str, *, thousandths: bool) -> Decimal:
+def _read(text: str, language: Language, otherwise: str, *, thousandths: bool, integer: bool = False) -> Decimal:
     text = western(text)
     sign = "-" if text.startswith("-") else ""
     digits = text[1:].lstrip() if text.startswith(("-", "+")) else text
@@ -84,11 +82,35 @@ def _read(text: str, language: Language, otherwise: str, *, thousandths: bool) -
     last = max(digits.rfind(mark) for mark in (".", ",", _ARABIC_POINT))
     if last >= 0 and digits.count(digits[last]) == 1:
         whole, fraction = digits[:last], digits[last + 1 :]
-    if _GROUPED.fullmatch(whole):
+        if (whole + fraction).isdecimal() and _may_be_a_slip(digits, digits[last], language, integer):
+            raise Invalid(_out_of_place(text))
+    if _IN_THOUSANDS.fullmatch(whole):
         whole = re.sub(r"\D", "", whole)
+    elif _IN_LAKHS.fullmatch(whole):
+        if not language.has_lakhs:
+            raise Invalid(_out_of_place(text))
+        whole = whole.replace(",", "")
     if not (whole + fraction).isdecimal():
         raise Invalid(otherwise)
     return Decimal(f"{sign}{whole}.{fraction}")
+
+
+def _may_be_a_slip(digits: str, mark: str, language: Language, integer: bool) -> bool:
+    """Whether the mark is the page's for thousands, with a digit too few or too many after it.
+
+    In a field for decimals `12,50` is read all the same, since the number pad of some phones has no other mark.
+    """
+    if mark == language.group:
+        return integer or bool(_NO_DECIMALS.fullmatch(digits))
+    return integer and mark == "," and not language.known
+
+
+def _out_of_place(text: str) -> str:
+    return Message("In {text}, a separator of thousands is out of place. Check the number.", text=text)
+
+
+def too_precise(places: int) -> Message:
+    return Message("Use at most {count} decimal place.", "Use at most {count} decimal places.", count=places)
 
 
 def _ambiguous(text: str, mark: str, point: str, thousandths: bool) -> str:

@@ -32,6 +32,8 @@ def outline(model: Model) -> object:
         if isinstance(part, Field):
             options = part.kind.options
             found += [part.kind.widget, part.kind.type, part.kind.format, options and list(options.labels.items())]
+            if part.kind.currency:
+                found.append(part.kind.currency)
             if not (part.secret or part.info.default_factory):
                 found.append(part.write(part.default(), EXACT))
         else:

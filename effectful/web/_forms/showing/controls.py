@@ -12,6 +12,7 @@ from ..._runs.uploads import Upload
 from ..fields.fields import Field
 from ..fields.options import Option
 from ..fields.text import words
+from ..wording import currencies
 from ..wording.languages import EXACT, Language
 from ..wording.speech import Message
 
@@ -68,6 +69,9 @@ class Control:
     uploads: Sequence[Upload] = ()
     named: bool = False
     """Whether `error` tells by itself which field it is about."""
+    unit: str = ""
+    unit_after: bool = False
+    """The sign of an amount's currency, and whether it follows the input."""
 
     @property
     def kept(self) -> str:
@@ -95,7 +99,9 @@ class Maker:
         attributes = {"id": self._id}
         if self._widget not in ("radio", "checkboxes"):  # for those, the attributes go on the fieldset
             attributes |= {"name": name, **self._input_attributes(passwords)}
-        hints = [f"{self._id}-hint"] if self._hint else []
+        currency = field.kind.currency
+        self._unit = currencies.sign_of(currency, language) if currency else ("", False)
+        hints = [f"{self._id}-{part}" for part, text in (("unit", currency), ("hint", self._hint)) if text]
         self._valid = _markup(attributes | {"aria-describedby": " ".join(hints)})
         described = " ".join([*hints, f"{self._id}-error"])
         self._invalid = _markup(attributes | {"aria-describedby": described, "aria-invalid": "true"})
@@ -105,6 +111,7 @@ class Maker:
         attributes = self._invalid if error else self._valid
         control = Control(self._name, self._id, field.label, self._hint, self._optional, widget, attributes)
         control.error = error
+        control.unit, control.unit_after = self._unit
         if widget == "file":
             control.uploads = [answer for answer in answers if isinstance(answer, Upload)]
         elif field.kind.options:
@@ -149,6 +156,8 @@ class Maker:
         if self._widget in ("text", "textarea") and not (self._optional or field.secret or field.info.default_factory):
             # What leaving it empty will mean.
             attributes["placeholder"] = "".join(map(str, field.write(field.default(), self._language)))
+        if not field.kind.options and self._widget not in ("file", *_PICKERS):
+            attributes["dir"] = "auto"  # or the groups of a phone number are reversed on an Arabic page
         for name in ("accept", "autocomplete", "inputmode", "placeholder"):
             if name in field.extra:
                 attributes[name] = field.extra[name]

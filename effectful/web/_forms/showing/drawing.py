@@ -58,7 +58,7 @@ class Controls:
     def _control(self, entry: Entry) -> Control:
         part, language = entry.part, self._speech.language
         answers = entry.answers and part.rewritten(entry.answers, self._sheet.language, language)
-        key = (entry.name, language.point, self._passwords)
+        key = (entry.name, language.tag, self._passwords)
         if (maker := part.makers.get(key)) is None:
             maker = part.makers[key] = Maker(part, entry.name, language, self._passwords)
         control = maker.make(answers or (), self._errors.pop(entry.name, ""))

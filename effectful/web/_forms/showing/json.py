@@ -21,6 +21,10 @@ _COMMANDS = ("_back", "_button")
 _MAX_VALUES = 2000
 _MAX_REFUSALS = 100
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+_CLOCK = r"\d{2}:\d{2}(:\d{2}(\.\d+)?)?"
+_CLOCKS = {"time": _CLOCK, "date-time": rf"\d{{4}}-\d{{2}}-\d{{2}}T{_CLOCK}"}
+"""These formats require an offset, so a field that does not has a pattern in their place."""
+_OFFSET = r"(Z|[-+]\d{2}:\d{2}(:\d{2})?)?"
 _EXPECTED = {
     "string": Message("Send a string."),
     "integer": Message("Send a whole number."),
@@ -75,8 +79,12 @@ def _one_value(field: Field, speech: Speech) -> dict[str, Any]:
         ]
         return {"oneOf": each} if each or (field.nullable and not field.many) else {"not": {}, "type": "string"}
     found: dict[str, Any] = {"type": ["number", "string"] if kind.format == "decimal" else kind.type}
-    if kind.format or field.password:
+    if kind.format in _CLOCKS and not kind.zoned:
+        found["pattern"] = f"^{_CLOCKS[kind.format]}{_OFFSET if kind.zoned is None else ''}$"
+    elif kind.format or field.password:
         found["format"] = kind.format or "password"
+    if kind.currency:
+        found["currency"] = kind.currency
     if field.secret:
         found["writeOnly"] = True
     if kind.widget == "file":

@@ -3,6 +3,7 @@
 import gettext
 import io
 import re
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from importlib import resources
 
@@ -10,6 +11,7 @@ from babel import Locale, UnknownLocaleError
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from ..._runs.questions import PROGRAMS
+from .calendars import Calendar
 
 _TAG = re.compile(r"[A-Za-z]{2,3}(?:[-_][A-Za-z0-9]{1,8}){0,6}")
 
@@ -41,19 +43,15 @@ class Language:
         return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
 
     @cached_property
-    def months(self) -> dict[str, int]:
-        """By name, and by each beginning of a name that fits one month only. English names are read too."""
-        found: dict[str, int] = {}
-        for locale in (Locale("en"), self.locale):
-            meanings: dict[str, set[int]] = {}
-            for context in ("format", "stand-alone"):
-                for width in ("wide", "abbreviated"):
-                    for number, name in locale.months[context][width].items():
-                        name = name.lower().removeprefix("de ").rstrip(".")
-                        for length in range(3, len(name) + 1):
-                            meanings.setdefault(name[:length], set()).add(number)
-            found |= {name: min(numbers) for name, numbers in meanings.items() if len(numbers) == 1}
-        return found
+    def calendar(self) -> Calendar:
+        return Calendar(self.locale if self.known else None, self.tag)
+
+    @cached_property
+    def has_lakhs(self) -> bool:
+        """Whether `1,00,000` may be meant as it stands. English without a region is India's too."""
+        locale = self.locale
+        anywhere = not self.known or (locale.language == "en" and not locale.territory)
+        return anywhere or locale.decimal_formats[None].grouping[1] == 2
 
 
 UNSTATED = Language("")
@@ -89,7 +87,12 @@ def _look_up(tag: str) -> Language:
     parts = tag.split("-")
     for length in range(len(parts), 0, -1):
         try:
-            return Language(tag, Locale.parse("_".join(parts[:length])))
+            locale = Locale.parse("_".join(parts[:length]))
         except (ValueError, UnknownLocaleError):
             continue
+        if length == 1 or locale.territory is None or locale.territory in tag.upper().split("-")[1:]:
+            return Language(tag, locale)
+        if locale.script:  # Babel has guessed a region, whose ways of writing dates may not be the visitor's
+            with suppress(UnknownLocaleError):
+                return Language(tag, Locale(locale.language, script=locale.script))
     return Language(tag)

@@ -7,6 +7,7 @@ from datetime import date, datetime, time
 from typing import Any
 
 from ..fields.kinds import REQUIRED, Kind
+from ..fields.numbers import too_precise
 from .speech import Message
 
 
@@ -52,10 +53,7 @@ _LIMITED: _Words = {
         "max_digits",
         lambda n: Message("Use at most {count} digit.", "Use at most {count} digits.", count=n),
     ),
-    "decimal_max_places": (
-        "decimal_places",
-        lambda n: Message("Use at most {count} decimal place.", "Use at most {count} decimal places.", count=n),
-    ),
+    "decimal_max_places": ("decimal_places", too_precise),
     "decimal_whole_digits": (
         "whole_digits",
         lambda n: Message(

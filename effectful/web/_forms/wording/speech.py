@@ -10,9 +10,13 @@ from babel.dates import format_date
 from babel.numbers import format_decimal
 
 from ..._runs.locals import Local
+from . import currencies
 from .languages import UNSTATED, Language
+from .translators import Translator
 
 T = TypeVar("T")
+
+_COUNTS = ("count", "most", "length")
 
 
 class _Message(str):
@@ -59,16 +63,17 @@ def own(text: T) -> T:
 class Speech(Formatter):
     """Says things in one language. The app's `translate` is asked first, and then the packaged catalogue."""
 
-    def __init__(self, language: Language = UNSTATED, translate: Callable[[str], str] | None = None) -> None:
+    def __init__(self, language: Language = UNSTATED, translator: Translator | None = None) -> None:
         self.language = language
-        self._translate = translate
+        self._translate = translator.gettext if translator else None
+        self._translate_counted = translator.ngettext if translator else None
 
     def say(self, text: Any) -> Any:
         """Takes whatever a template may pass, such as None, markup or a lazy string, and keeps what it cannot say."""
         if not text or (self._translate is None and not self.language.known):
             return text
-        if self._translate and (own := self._translate(text)) != text:
-            return own
+        if self._translate and (theirs := self._translate(text)) != text:
+            return theirs
         if isinstance(text, Message) and text.facts:
             return self._fill(text)
         return self.language.catalogue.gettext(text) if type(text) in (str, Message) else text
@@ -80,14 +85,25 @@ class Speech(Formatter):
     def _fill(self, message: Message) -> str:
         msgid, plural, facts = message.msgid, message.plural, message.facts
         english = plural if plural and facts["count"] != 1 else msgid
-        if self._translate and (own := self._translate(english)) != english:
+        if "text" in facts and self.language.direction == "rtl":
+            facts = facts | {"text": f"\u2068{facts['text']}\u2069"}  # what the visitor typed keeps its own direction
+        if (theirs := self._translated(message, english)) != english:
             try:
-                return self.vformat(own, (), facts)
+                return self.vformat(theirs, (), facts)
             except (LookupError, ValueError, AttributeError) as error:
-                raise ValueError(f"translate= turned {english!r} into {own!r}. Keep the parts in braces.") from error
+                raise ValueError(f"translate= turned {english!r} into {theirs!r}. Keep the parts in braces.") from error
         catalogue = self.language.catalogue
         pattern = catalogue.ngettext(msgid, plural, facts["count"]) if plural else catalogue.gettext(msgid)
         return self.vformat(pattern, (), facts)
+
+    def _translated(self, message: Message, english: str) -> str:
+        """By the app. A count has plural forms in some languages even where English needs only one."""
+        count = next((message.facts[name] for name in _COUNTS if name in message.facts), None)
+        if self._translate_counted and count is not None:
+            counted = self._translate_counted(message.msgid, message.plural or message.msgid, count)
+            if counted != english:
+                return counted
+        return self._translate(english) if self._translate else english
 
     def format_field(self, value: Any, format_spec: str) -> str:
         """A number is written as it may be typed. `,` groups its digits, and `long` and `month` give a month's name."""
@@ -96,6 +112,8 @@ class Speech(Formatter):
             return str(self.say(value))
         if format_spec == "month":
             return str(language.locale.months["format"]["wide"][value])
+        if format_spec == "currency":
+            return currencies.name_of(value, language)
         if format_spec == ",":
             return format_decimal(value, locale=language.locale)
         if isinstance(value, float | Decimal):

@@ -54,7 +54,16 @@ def _field(control: Control) -> Markup:
     said = [say(word) for word in words]
     if not _PLAIN.issuperset(map(type, said)):  # markup equals text that is drawn otherwise, and a lazy string varies
         return _drawn(control, say)
-    key = (control.attributes, control.widget, control.optional, control.checked, *control.options, *said)
+    key = (
+        control.attributes,
+        control.widget,
+        control.optional,
+        control.checked,
+        control.unit,
+        control.unit_after,
+        *control.options,
+        *said,
+    )
     if (html := _blanks.get(key)) is None:
         if len(_blanks) >= _MOST_BLANKS:
             _blanks.clear()

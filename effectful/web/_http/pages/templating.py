@@ -6,7 +6,7 @@ The two kinds have an environment each, so that the app's syntax and settings ne
 import hashlib
 import os
 from collections import ChainMap
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, MutableMapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cached_property, lru_cache
 from importlib import resources
@@ -19,11 +19,14 @@ from starlette.templating import Jinja2Templates
 from effectful import Dynamic
 
 from ..._forms.wording.languages import language_of
+from ..._forms.wording.negotiation import Offered
 from ..._forms.wording.speech import Speech, current_speech, speaker
+from ..._forms.wording.translators import Translate, Translators
 from . import packaged
 from .layouts import PACKAGED, Layout, outline_of
 
 Source: TypeAlias = str | os.PathLike[str] | jinja2.BaseLoader | jinja2.Environment | Jinja2Templates
+Languages: TypeAlias = str | Sequence[str] | Callable[[], str | None]
 
 _REQUEST = "effectful.web.current_request"  # by name, because the module that defines it imports this one
 _UNBOUND = object()
@@ -62,27 +65,20 @@ class Templates:
 
     A template of `source` replaces the packaged one of the same name, and can extend it as `effectful/<name>`.
     `layout` names one that the pages go inside, as `site.html`, or as `site.html#main` if its block is not `content`.
-    `language` is a tag, or a function that gives one under the bindings of the moment.
+    `language` is a tag, a list of tags for the request to choose from, or a function that gives one.
     """
 
     def __init__(
         self,
         source: Source | None = None,
-        translate: Callable[[str], str] | None = None,
-        language: str | Callable[[], str | None] | None = None,
+        translate: Translate | None = None,
+        language: Languages | None = None,
         layout: str | None = None,
     ) -> None:
-        if translate is not None and not callable(translate):
-            raise TypeError(f"translate= takes a function from a text to its translation, not {translate!r}.")
         if layout is not None and not (isinstance(layout, str) and source is not None):
             raise TypeError(f"layout= takes the name of a template that templates= has, not {layout!r}.")
         self._layout_name = layout
-        self._speech: Callable[[], Speech]
-        if callable(language):
-            self._speech = lambda: Speech(language_of(language() or "en"), translate)
-        else:
-            speech = Speech(language_of(language), translate)
-            self._speech = lambda: speech
+        self._speech = _speaker(language, Translators(translate))
         self._processors = source.context_processors if isinstance(source, Jinja2Templates) else []
         given = source.env if isinstance(source, Jinja2Templates) else source
         self._shared = given if isinstance(given, jinja2.Environment) else None
@@ -183,6 +179,26 @@ class _SiteFirst(jinja2.BaseLoader):
             except jinja2.TemplateNotFound:
                 pass
         return packaged.environment.get_template(name.removeprefix(PACKAGED))
+
+
+def _speaker(language: Languages | None, translators: Translators) -> Callable[[], Speech]:
+    def speech(tag: object) -> Speech:
+        found = language_of(tag)
+        return Speech(found, translators.into(found))
+
+    if callable(language):
+        return lambda: speech(language() or "en")
+    if isinstance(language, Sequence) and not isinstance(language, str):
+        offered = Offered(language)
+        speeches = {tag: speech(tag) for tag in offered.tags}
+        return lambda: speeches[offered.best(_accept_language())]
+    only = speech(language)
+    return lambda: only
+
+
+def _accept_language() -> str:
+    request: Any = _dynamic(_REQUEST)
+    return ",".join(request.headers.getlist("accept-language")) if request is not None else ""
 
 
 def _loader(source: object) -> jinja2.BaseLoader:
