@@ -16,7 +16,7 @@ from .fields.options import NOT_OFFERED, Option, Options, as_labels, in_json, la
 from .fields.text import fold
 from .models.looks import described, digest
 from .models.models import Choices, Written
-from .models.reading import read, without_secrets
+from .models.reading import by_input, read, without_secrets
 from .models.schema import Schema, schema_of
 from .models.sheets import Entry, Sheet, walk
 from .showing import json
@@ -56,7 +56,11 @@ class _Question:
         """For a JSON client. The pointer to the answer as a whole is empty."""
         say = current_speech().say
         found = [*(("", message) for message in _general(invalid)), *invalid.fields.items()]
-        return [{"pointer": json.pointer(name), "detail": str(say(message))} for name, message in found]
+        return [{"pointer": json.pointer(self._path(name)), "detail": str(say(message))} for name, message in found]
+
+    def _path(self, name: str) -> str:
+        """That of an input's value."""
+        return name
 
     def without_consent(self, answers: Answers) -> Answers:
         """For filling the page in with what was given to one that read differently."""
@@ -173,9 +177,12 @@ class _Form(_Question, Generic[T]):
         try:
             return await self._checked(await read(self.schema, sheet, json.refusals(answers)))
         except Invalid as invalid:
-            if not self.schema.secrets:
+            if not (self.schema.secrets or self.schema.has_union):
                 raise
-            raise without_secrets(invalid, sheet) from None
+            raise without_secrets(by_input(invalid, self.schema, sheet), sheet) from None
+
+    def _path(self, name: str) -> str:
+        return self.schema.without_kinds(name)
 
     async def _checked(self, value: T) -> T:
         if self.check is not None:

@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 
 _COLLECTIONS = (list, set, frozenset, abc.Sequence, abc.Set)
 _LIMITS = ("ge", "gt", "le", "lt", "multiple_of", "min_length", "max_length", "pattern", "decimal_places")
+_FACTS = (*_LIMITS, "discriminator")
 
 
 class Unwrapped(NamedTuple):
@@ -52,6 +53,8 @@ def unwrap(hint: Any, metadata: Iterable[object] = ()) -> Unwrapped:
         elif all(get_origin(member.type) is Literal for member in members):
             items = [item for member in members for item in get_args(member.type)]
             inner = Unwrapped(_literal(items), nullable, {})
+        else:
+            inner = Unwrapped(Union[tuple(member.type for member in members)], nullable, {})  # noqa: UP007
     elif origin is Literal and None in arguments:
         inner = Unwrapped(_literal(item for item in arguments if item is not None), True, {})
     elif hasattr(hint, "__supertype__"):
@@ -69,6 +72,11 @@ def item_type(hint: object) -> Any:
     return None
 
 
+def members_of(hint: object) -> tuple[Any, ...]:
+    """Of a union, and otherwise none."""
+    return get_args(hint) if get_origin(hint) in (Union, UnionType) else ()
+
+
 def _literal(items: Iterable[object]) -> object:
     return Literal[tuple(items)]
 
@@ -78,6 +86,5 @@ def _limits(metadata: Iterable[object]) -> dict[str, Any]:
     for item in metadata:
         if isinstance(item, FieldInfo):
             found |= _limits(item.metadata)
-        else:
-            found |= {name: value for name in _LIMITS if (value := getattr(item, name, None)) is not None}
+        found |= {name: value for name in _FACTS if (value := getattr(item, name, None)) is not None}
     return found

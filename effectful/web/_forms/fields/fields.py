@@ -25,8 +25,8 @@ _MAX_ITEMS = 1000
 _UNIVERSAL = re.compile(r"\s*+(?:(?:\d{4}-\d\d-\d\d(?:T[\d:]++)?|-?[\d:]++)(?:\r?\n|\s*+$))*+")
 """What means the same in every language."""
 _SUPPORTED = (
-    "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr, Upload or a model, "
-    "alone, with `| None` or in a list"
+    "Use str, int, float, Decimal, bool, date, time, datetime, an Enum, a Literal, SecretStr, Upload, a model "
+    "or a discriminated union of models, alone, with `| None` or in a list"
 )
 
 
@@ -39,7 +39,7 @@ class Declared:
         self.label = own(info.title or humanize(name))
         self.hint = own(info.description or "")
         self.extra: Mapping[str, Any] = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
-        self.outer = unwrap(info.annotation, info.metadata)
+        self.outer = unwrap(info.annotation, [info])
         item = item_type(self.outer.type)
         self.inner = self.outer if item is None else unwrap(item)
         self.many = item is not None

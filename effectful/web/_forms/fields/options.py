@@ -36,7 +36,8 @@ def label_of(item: object) -> str:
 def as_labels(texts: Iterable[str]) -> list[str]:
     """For options that are written in the code. Of those, the library has words only for a plain yes or no."""
     labels = list(texts)
-    return labels if {"Yes", "No"}.issuperset(labels) else [*map(own, labels)]
+    known = {"Yes", "No"}.issuperset(labels)
+    return [Message(label) if known else own(label) for label in labels]
 
 
 def spellings(item: object) -> Sequence[str]:

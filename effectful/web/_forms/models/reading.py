@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +15,8 @@ from ..fields.kinds import REQUIRED
 from ..wording.languages import EXACT, Language
 from ..wording.messages import plain_words, too_many
 from ..wording.speech import Message
-from .models import Model
-from .sheets import Entry, Section, Sheet, walk
+from .models import Model, Union
+from .sheets import Entry, Row, Section, Sheet, walk
 
 _MUCH_TEXT = 4000  # characters, which take a few milliseconds at worst
 _SHORTEST_SECRET = 3
@@ -101,16 +101,44 @@ def _data(model: Model, entries: Sequence[Entry | Section], language: Language, 
 def _rows(section: Section, language: Language, errors: dict[str, str]) -> object:
     part = section.part
     if section.cut:
-        raise Invalid(too_many(len(section.rows)))
+        if part.most is None or section.count > part.most:
+            raise Invalid(too_many(part.most or len(section.rows)))
+        raise Invalid(Message("Some rows did not arrive. Check those shown, and add the others again."))
     if language is EXACT and not section.given:
         if part.has_default:
             return USE_DEFAULT
         if part.many and not part.nullable:
             raise Invalid(REQUIRED)
-    rows = [_data(part.model, row.entries, language, errors) for row in section.rows]
+    rows = [_row(row, language, errors) for row in section.rows]
     if not rows and part.nullable:
         return None
     return rows if part.many else rows[0]
+
+
+def _row(row: Row, language: Language, errors: dict[str, str]) -> object:
+    if row.model:
+        return _data(row.model, row.entries, language, errors)
+    (radios,) = row.entries
+    assert isinstance(radios, Entry)
+    try:
+        return radios.part.read(radios.answers, language)  # None, if no kind need be chosen
+    except Invalid as invalid:
+        errors[radios.name] = invalid.message or ""
+        return {}
+
+
+def by_input(invalid: Invalid, model: Model, sheet: Sheet) -> Invalid:
+    """The app names the field of a union's kind by its path, which is not the name of its input."""
+    names = {model.without_kinds(name): name for name in _names(sheet.entries)}
+    return Invalid(invalid.message, **{names.get(name, name): message for name, message in invalid.fields.items()})
+
+
+def _names(entries: Sequence[Entry | Section]) -> Iterator[str]:
+    for entry in entries:
+        yield entry.name
+        for row in entry.rows if isinstance(entry, Section) else ():
+            yield row.name
+            yield from _names(row.entries)
 
 
 def _in_words(error: ValidationError, model: Model, sheet: Sheet, unread: Mapping[str, str]) -> Invalid:
@@ -142,4 +170,8 @@ def _locate(
     index, *rest = (path[1:] or [""]) if entry.part.many else (0, *path[1:])
     if not isinstance(index, int) or index >= len(entry.rows):
         return entry.name, None, ()
-    return _locate(rest, entry.part.model, entry.rows[index].entries, entry.rows[index].name)
+    row = entry.rows[index]
+    if row.model is None:
+        return row.name, None, ()
+    is_union = isinstance(entry.part.model, Union)  # pydantic's path then goes through the tag
+    return _locate(rest[1:] if is_union else rest, row.model, row.entries, row.name)

@@ -10,10 +10,13 @@ from ..._runs.uploads import Upload
 from ..fields.fields import USE_DEFAULT, Field
 from ..wording.languages import EXACT, Language, language_named
 from ..wording.speech import Message, current_speech, own
-from .models import Model, Nested, Written
+from .models import Model, Nested, Union, Written
 
 _ROOM = 300
 """For all the rows of a form, in plain inputs, so that no answers make a page that is slow to draw."""
+
+_UNSENT = 40
+"""The same for a list whose model states a limit, but only for rows that the answers count and do not hold."""
 
 
 @dataclass(slots=True)
@@ -28,6 +31,11 @@ class Row:
     name: str
     label: str
     entries: "list[Entry | Section]"
+    """Those that give its value. Of a union, they are the radio buttons and the fields of the chosen kind."""
+    model: Model | None
+    """That of its value. None for a union of which no kind is chosen."""
+    inputs: "list[Entry | Section]"
+    """All that are on the page."""
 
 
 @dataclass(slots=True)
@@ -37,8 +45,12 @@ class Section:
     rows: list[Row]
     given: bool
     """Whether the answers speak of it at all."""
-    cut: bool
-    """Whether they have more rows than a form can hold."""
+    count: int
+    """The rows that they claim."""
+
+    @property
+    def cut(self) -> bool:
+        return len(self.rows) < self.count
 
 
 class Sheet:
@@ -46,7 +58,7 @@ class Sheet:
 
     def __init__(self, model: Model, answers: Answers, *, defaults: bool = False, language: Language | None = None):
         self.language = language or language_of_answers(answers)
-        self._room = _ROOM
+        self._room, self._unsent = _ROOM, _UNSENT
         self._model = model
         self._answers = answers
         self.entries = self._lay_out(model, "", answers, defaults)
@@ -84,7 +96,7 @@ class Sheet:
         for section in [entry for entry in walk(self.entries) if isinstance(entry, Section) and entry.part.has_rows]:
             section.rows = [row for row in section.rows if row.name != removed[-1]]
             if section.name == added[-1] and self.can_add(section):
-                section.rows.append(Row("", "", self._lay_out(section.part.model, "", {}, defaults=True)))
+                section.rows.append(self._row("", "", section.part.model, {}, defaults=True))
                 section.given = True
         edited = self.kept()
         fits = Sheet(self._model, edited).overflow() is None  # a new row may bring rows of its own
@@ -138,14 +150,33 @@ class Sheet:
         while len(rows) < count and self._has_room(part, len(rows)):
             self._room -= 1
             row, label = part.row(name, len(rows)), part.label
+            if part.many and part.most and len(rows) >= max(part.fewest, 1) and self._lacks(row, answers):
+                if self._unsent <= 0:
+                    break
+                self._unsent -= part.size
             if part.many:
                 label = Message("{label} {number}", label=own(part.model.title), number=len(rows) + 1)
-            rows.append(Row(row, label, self._lay_out(part.model, f"{row}.", answers, defaults)))
-        return Section(name, part, rows, given, len(rows) < count)
+            rows.append(self._row(row, label, part.model, answers, defaults))
+        return Section(name, part, rows, given, count)
+
+    def _row(self, name: str, label: str, model: Model, answers: Answers, defaults: bool) -> Row:
+        inputs = self._lay_out(model, f"{name}.", answers, defaults)
+        if not isinstance(model, Union):
+            return Row(name, label, inputs, model, inputs)
+        radios, *kinds = inputs
+        assert isinstance(radios, Entry)
+        chosen = model.kind(radios.answers)
+        for kind in kinds:
+            if isinstance(kind, Section) and kind.part is chosen:
+                return Row(name, label, [radios, *kind.rows[0].entries], kind.part.model, inputs)
+        return Row(name, label, [radios], None, inputs)
+
+    def _lacks(self, row: str, answers: Answers) -> bool:
+        return answers is self._answers and row not in self._rows_named
 
     @cached_property
     def _rows_named(self) -> dict[str, int]:
-        """For each path that some name goes through, how many rows the names imply."""
+        """For each path that some name goes through, how many rows the names imply. A row has none itself."""
         found: dict[str, int] = {}
         for name in self._answers:
             model, path, steps = self._model, "", name.split(".", 20)
@@ -155,7 +186,8 @@ class Sheet:
                 if index is None:
                     break
                 found[path] = max(found.get(path, 0), index + 1)
-                model, path = part.model, f"{part.row(path, index)}."
+                found.setdefault(row := part.row(path, index), 0)
+                model, path = part.model, f"{row}."
         return found
 
 
@@ -169,7 +201,7 @@ def walk(entries: "Sequence[Entry | Section]") -> "Iterator[Entry | Section]":
         yield entry
         if isinstance(entry, Section):
             for row in entry.rows:
-                yield from walk(row.entries)
+                yield from walk(row.inputs)
 
 
 def _written(entries: "Sequence[Entry | Section]", prefix: str = "") -> Written:
@@ -185,7 +217,8 @@ def _written(entries: "Sequence[Entry | Section]", prefix: str = "") -> Written:
             if entry.given:
                 written[name] = [str(len(entry.rows))]
             for index, row in enumerate(entry.rows):
-                written |= _written(row.entries, f"{entry.part.row(name, index)}.")
+                at = entry.part.row(name, index)
+                written |= _written(row.inputs, f"{at}.") or entry.part.empty(at)
     return written
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from markupsafe import Markup, escape
 
@@ -72,6 +73,8 @@ class Control:
     unit: str = ""
     unit_after: bool = False
     """The sign of an amount's currency, and whether it follows the input."""
+    reveals: Mapping[str, Sequence[Any]] | None = None
+    """For the radio buttons of a union: the fields of each option that has some, by its value."""
 
     @property
     def kept(self) -> str:

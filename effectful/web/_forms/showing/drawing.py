@@ -8,6 +8,7 @@ from markupsafe import escape
 
 from ..._runs.questions import ADD, REMOVE
 from ..fields.fields import Field
+from ..models.models import Nested, Union
 from ..models.sheets import Entry, Row, Section, Sheet
 from ..wording.speech import Message, Speech, current_speech
 from .controls import Control, Maker
@@ -33,6 +34,8 @@ class Group:
     rows: int | None = None
     buttons: list[Button] = field(default_factory=list)
     widget: str = "group"
+    marked: bool = False
+    """Whether the row needs an input of its own name, since it might otherwise send nothing."""
 
     @property
     def id(self) -> str:
@@ -53,7 +56,23 @@ class Controls:
         self._passwords = passwords
 
     def of(self, entries: Sequence[Entry | Section]) -> list[Control | Group]:
-        return [self._control(entry) if isinstance(entry, Entry) else self._group(entry) for entry in entries]
+        return [self._control(entry) if isinstance(entry, Entry) else self._section(entry) for entry in entries]
+
+    def _section(self, section: Section) -> Control | Group:
+        if section.part.many or not isinstance(section.part.model, Union):
+            return self._group(section)
+        row = section.rows[0]
+        if section.name in self._errors and (name := row.inputs[0].name) not in self._errors:
+            self._errors[name] = self._errors.pop(section.name)
+        return self._radios(section.part.model, row)
+
+    def _radios(self, union: Union, row: Row) -> Control:
+        entry, *kinds = row.inputs
+        assert isinstance(entry, Entry)
+        radios = self._control(entry)
+        fields = {kind.part: self.of(kind.rows[0].inputs) for kind in kinds if isinstance(kind, Section)}
+        radios.reveals = {sent: fields[kind] for sent, (_, kind) in union.kinds.items() if fields[kind]}
+        return radios
 
     def _control(self, entry: Entry) -> Control:
         part, language = entry.part, self._speech.language
@@ -77,14 +96,16 @@ class Controls:
             group.buttons.append(Button(ADD, label, f"field-{part.row(name, len(rows))}"))
         remove = [Button(REMOVE, Message("Remove"), group.id)] if part.has_rows and len(rows) > part.fewest else []
         if part.many:
-            group.fields = [self._row(row, remove) for row in rows]
+            group.fields = [self._row(part, row, remove) for row in rows]
         elif rows:
             group.fields = self.of(rows[0].entries)
             group.buttons += remove
         return group
 
-    def _row(self, row: Row, buttons: list[Button]) -> Group:
-        return Group(row.name, row.label, self._errors.pop(row.name, ""), self.of(row.entries), buttons=buttons)
+    def _row(self, part: Nested, row: Row, buttons: list[Button]) -> Group:
+        fields = [self._radios(part.model, row)] if isinstance(part.model, Union) else self.of(row.entries)
+        error = self._errors.pop(row.name, "")
+        return Group(row.name, row.label, error, fields, buttons=buttons, marked=part.may_send_nothing)
 
 
 def faults(fields: Sequence[Control | Group], within: str = "") -> Iterator[tuple[str, str]]:
@@ -95,6 +116,8 @@ def faults(fields: Sequence[Control | Group], within: str = "") -> Iterator[tupl
             named = isinstance(each, Control) and each.named
             label = "" if named else escape(speech.say(each.label)) + speech.language.colon
             yield each.id, within + label + escape(speech.say(each.error))
+        if isinstance(each, Control) and each.reveals:
+            yield from faults([field for kind in each.reveals.values() for field in kind], within)
         if isinstance(each, Group):
             is_list = any(isinstance(row, Group) and row.name.rpartition(".")[2].isdecimal() for row in each.fields[:1])
             yield from faults(each.fields, within if is_list else within + escape(speech.say(each.label)) + " \u2013 ")

@@ -10,7 +10,7 @@ from ..._runs.questions import KEPT, LANGUAGE, REFUSED, Answers, Invalid
 from ..._runs.uploads import Upload
 from ..fields.fields import USE_DEFAULT, Declared, Field
 from ..fields.options import NOT_OFFERED, in_json, same_in_json
-from ..models.models import Model, Nested, Written
+from ..models.models import Model, Nested, Union, Written
 from ..models.sheets import Entry, Section
 from ..wording.languages import EXACT, Language
 from ..wording.messages import too_many
@@ -46,12 +46,23 @@ _FILE = {
 
 
 def schema(model: Model, speech: Speech) -> dict[str, Any]:
+    if isinstance(model, Union):
+        return {"oneOf": [_kind(model, sent, speech) for sent in model.kinds]}
     return {
         "type": "object",
         "properties": {name: _property(part, speech) for name, part in model.parts.items()},
         "required": [name for name, part in model.parts.items() if not (part.has_default or part.nullable)],
         "additionalProperties": False,
     }
+
+
+def _kind(union: Union, sent: str, speech: Speech) -> dict[str, Any]:
+    tag, kind = union.kinds[sent]
+    found = schema(kind.model, speech)
+    found["title"] = str(speech.say(union.options.labels[sent]))
+    found["properties"] = {union.discriminator: {"const": in_json(tag.value)}, **found["properties"]}
+    found["required"].insert(0, union.discriminator)
+    return found
 
 
 def _property(part: Field | Nested, speech: Speech) -> dict[str, Any]:
@@ -111,7 +122,12 @@ def values(entries: Sequence[Entry | Section], language: Language) -> dict[str, 
             value = _value(entry, language)
         else:
             rows = [values(row.entries, language) for row in entry.rows]
-            value = None if entry.part.nullable and not rows else rows if entry.part.many else rows[0]
+            if entry.part.many and (rows or not entry.part.nullable):
+                value = rows
+            elif rows and entry.rows[0].model:
+                value = rows[0]
+            else:
+                value = None if entry.part.nullable else USE_DEFAULT
         if value is not USE_DEFAULT:
             found[entry.part.name] = value
     return found
@@ -152,15 +168,18 @@ class Incoming:
     def __init__(self, model: Model, data: Mapping[str, object]) -> None:
         self.answers: Written = {LANGUAGE: [EXACT.tag]}
         self._room = _MAX_VALUES
+        self._model = model
         self._object(model, without_commands(data), "")
 
     def _object(self, model: Model, data: object, prefix: str) -> None:
         if not isinstance(data, Mapping):
             return refuse(self.answers, prefix[:-1], _EXPECTED["object"])
+        if isinstance(model, Union):
+            return self._union(model, data, prefix)
         for key, value in data.items():
             part = model.parts.get(key)
             if part is None:
-                refuse(self.answers, pointer(prefix[:-1]) + unknown(key), UNKNOWN)
+                refuse(self.answers, pointer(self._model.without_kinds(prefix[:-1])) + unknown(key), UNKNOWN)
             else:
                 try:
                     self._part(part, value, prefix + key)
@@ -168,6 +187,15 @@ class Incoming:
                     refuse(self.answers, prefix + key, invalid.message or "")
             if len(self.answers.get(REFUSED, ())) >= 2 * _MAX_REFUSALS:
                 break
+
+    def _union(self, union: Union, data: Mapping[str, object], prefix: str) -> None:
+        rest, name = dict(data), prefix + union.discriminator
+        try:
+            sent = str(_text(union.radios, rest.pop(union.discriminator, None)))
+        except Invalid as invalid:
+            return refuse(self.answers, name, invalid.message or "")
+        self.answers[name], (_, kind) = [sent], union.kinds[sent]
+        self._object(kind.model, rest, f"{prefix}{kind.name}.")
 
     def _part(self, part: Field | Nested, value: object, name: str) -> None:
         if value is None and part.nullable:
@@ -177,7 +205,8 @@ class Incoming:
         if isinstance(part, Nested):
             self.answers[name] = [str(len(items))]
             for index, item in enumerate(items):
-                self._object(part.model, item, f"{part.row(name, index)}.")
+                self.answers |= part.empty(row := part.row(name, index))
+                self._object(part.model, item, f"{row}.")
         elif part.kind.widget == "file" and items and all(isinstance(item, Mapping) for item in items):
             if not all(isinstance(item.get("key"), str) for item in items):
                 raise Invalid(Message("Send a file, with its filename and its data in base64."))

@@ -25,7 +25,8 @@ def summary(entries: Sequence[Entry | Section], language: Language, speech: Spee
             yield str(speech.say(entry.part.label)), str(speech.say(_NOTHING))
         for row in entry.rows:
             for label, text in summary(row.entries, language, speech):
-                yield f"{speech.say(row.label)} \u2013 {label}", text
+                heading = str(speech.say(row.label))  # the radio buttons of a union have the label of their row
+                yield label if label == heading and row.inputs is not row.entries else f"{heading} \u2013 {label}", text
 
 
 def _text(entry: Entry, language: Language, speech: Speech) -> str:

@@ -1,6 +1,7 @@
 """Reading what a request submits, within the limits, and telling when two requests submit the same."""
 
 import asyncio
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar
 from urllib.parse import unquote_to_bytes
@@ -20,6 +21,11 @@ _Answers: TypeAlias = dict[str, list[str | Upload]]
 
 _URLENCODED = "application/x-www-form-urlencoded"
 _QUICK = 16 * 1024  # the most bytes that are parsed on the event loop
+_NO_FORM = re.compile(
+    rb"""(?:\xef\xbb\xbf|\xff\xfe)? [\s']* (?: [{\[<"] | %7b | %5b%7b )""", re.VERBOSE | re.IGNORECASE
+)
+"""JSON or XML, as `curl -d` sends it. A browser would have escaped these in an input's name."""
+_MISLABELLED = "The body is not a form, though its content type says so. Send JSON with Content-Type: application/json."
 
 COMMANDS = (BACK, CHANGE, CARRY_ON)
 """These may also come in the query."""
@@ -39,7 +45,9 @@ async def read(request: FlowRequest, limits: Limits, key: str, commands: Mapping
         answers, files, rest = await multipart.read(request, limits, key)
     else:
         rest = await request.body()
-        if request.media_type == _URLENCODED:
+        if request.media_type == _URLENCODED and _NO_FORM.match(rest):
+            unusable = FlowError(_MISLABELLED, status=415)
+        elif request.media_type == _URLENCODED:
             answers, whole = await _aside(_form, rest, request)
             rest = b"" if whole else rest  # or different answers might look the same
         elif is_json(request.media_type) and (rest or not commands):
