@@ -3,13 +3,11 @@
 The two kinds have an environment each, so that the app's syntax and settings need not suit the packaged ones.
 """
 
-import hashlib
 import os
 from collections import ChainMap
 from collections.abc import Callable, MutableMapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cached_property, lru_cache
-from importlib import resources
 from typing import Any, TypeAlias
 
 import jinja2
@@ -23,6 +21,7 @@ from ..._forms.wording.negotiation import Offered
 from ..._forms.wording.speech import Speech, current_speech, speaker
 from ..._forms.wording.translators import Translate, Translators
 from . import packaged
+from .assets import CSS, FOLDER
 from .layouts import PACKAGED, Layout, outline_of
 
 Source: TypeAlias = str | os.PathLike[str] | jinja2.BaseLoader | jinja2.Environment | Jinja2Templates
@@ -30,14 +29,11 @@ Languages: TypeAlias = str | Sequence[str] | Callable[[], str | None]
 
 _REQUEST = "effectful.web.current_request"  # by name, because the module that defines it imports this one
 _UNBOUND = object()
-_FOLDER = resources.files("effectful.web").joinpath("templates")
 
-STYLESHEET = _FOLDER.joinpath("pages.css").read_bytes()
+STYLESHEET = CSS.content
 """Templates link to it if they are given its address as `_stylesheet`, and otherwise hold it."""
 
-_STYLESHEET_NAME = f"{hashlib.sha256(STYLESHEET).hexdigest()[:12]}.css"
-
-STYLES = b"<style>" + _FOLDER.joinpath("format1.css").read_bytes()
+STYLES = b"<style>" + FOLDER.joinpath("format1.css").read_bytes()
 """What was left out of the pages that format 1 stored as HTML."""
 
 _ESSENCE = {
@@ -56,8 +52,7 @@ def ours(**variables: object) -> dict[str, object]:
 
 
 def stylesheet_at(start: str) -> str:
-    """Among the addresses of the flow that starts there, since the library has no route of its own."""
-    return f"{start.rstrip('/')}/-/{_STYLESHEET_NAME}" if start else ""
+    return CSS.at(start)
 
 
 class Templates:

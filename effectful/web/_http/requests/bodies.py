@@ -1,6 +1,7 @@
 """A request whose body is read within the limits, and can then be read again."""
 
 import asyncio
+import contextlib
 from collections.abc import AsyncGenerator
 from typing import NoReturn
 
@@ -13,6 +14,8 @@ from ..._runs.spools import Spool
 from ..errors import LimitExceeded
 
 MULTIPART = "multipart/form-data"
+
+_FIRST_PATIENCE, _PATIENCE = 1.0, 10.0  # seconds
 
 
 class FlowRequest(Request):
@@ -31,6 +34,7 @@ class FlowRequest(Request):
         self._declared = headers.get(b"content-length", b"")
         self._limits = limits
         self._whole: bytes | Spool | None = None
+        self._more, self._refused = True, False
 
     async def body(self) -> bytes:
         whole = await self.receive_all()
@@ -45,28 +49,52 @@ class FlowRequest(Request):
                 yield chunk
         yield b""
 
+    def declares_over(self, size: float) -> bool:
+        declared = self._declared
+        return declared.isdigit() and (len(declared) > 18 or int(declared) > size)
+
     async def receive_all(self) -> bytes | Spool:
         if self._whole is None:
-            limits, declared, files = self._limits, self._declared, self.media_type == MULTIPART
+            limits, files = self._limits, self.media_type == MULTIPART
             left = limits.body_size + limits.upload_size * files
-            if declared.isdigit() and (len(declared) > 18 or int(declared) > left):
+            if self._refused or self.declares_over(left):
                 raise too_large(limits, files)
             if files:
                 self.spools.append(Spool())
-            chunks, more = [], True
-            while more:
-                message = await self.receive()
-                if message["type"] == "http.disconnect":
-                    raise ClientDisconnect
-                chunk, more = message.get("body", b""), message.get("more_body", False)
-                if (left := left - len(chunk)) < 0:
-                    raise too_large(limits, files)
+            chunks = []
+            while self._more:
+                chunk = await self._next()
                 if files:
                     await self.spools[0].add(chunk)
                 else:
                     chunks.append(chunk)
+                if (left := left - len(chunk)) < 0:
+                    self._refused = True
+                    raise too_large(limits, files)
             self._whole = self.spools[0] if files else b"".join(chunks)
         return self._whole
+
+    async def regardless(self) -> AsyncGenerator[bytes, None]:
+        """A body with files that was refused for its size, from its start, and for as long as it keeps coming.
+
+        What has not been read yet is not kept.
+        """
+        if self.spools:
+            async for chunk in self.spools[0].chunks():
+                yield chunk
+        patience = _FIRST_PATIENCE
+        with contextlib.suppress(TimeoutError):
+            while self._more:
+                yield await asyncio.wait_for(self._next(), patience)
+                patience = _PATIENCE
+
+    async def _next(self) -> bytes:
+        message = await self.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        self._more = message.get("more_body", False)
+        chunk: bytes = message.get("body", b"")
+        return chunk
 
     async def close(self) -> None:
         await super().close()

@@ -1,6 +1,7 @@
 """Reading a form with files, a slice at a time, so that neither memory nor the event loop's turn grows with it."""
 
 import asyncio
+import contextlib
 import hashlib
 from typing import Any
 
@@ -19,6 +20,7 @@ MAX_FIELDS = 2000
 MAX_FILES = 100
 
 _SLICE = 16 * 1024
+_MOST_PASSED_OVER = 200 * 1024 * 1024
 _UNREADABLE = "The form could not be read, because it is not valid multipart data."
 
 
@@ -47,7 +49,13 @@ class _Parts:
             "on_part_data": lambda data, start, end: self.all[-1].data.extend(data[start:end]),
             "on_end": lambda: setattr(self, "ended", True),
         }
-        self.parser = MultipartParser(boundary, callbacks)
+        self._parser = MultipartParser(boundary, callbacks)
+
+    async def add(self, chunk: bytes) -> None:
+        for start in range(0, len(chunk), _SLICE):
+            self._parser.write(chunk[start : start + _SLICE])
+            if start:
+                await asyncio.sleep(0)
 
     def _header(self) -> None:
         self.all[-1].headers[bytes(self._name.lower())] = bytes(self._value[:4096])
@@ -71,7 +79,34 @@ async def read(
     request: FlowRequest, limits: Limits, key: str
 ) -> tuple[dict[str, list[str | Upload]], dict[str, Spool], bytes]:
     """The answers, the files by their keys, and the bytes of any text that could not be decoded."""
-    parts = await _split(request, limits)
+    return _decoded(await _split(request, limits), request, key)
+
+
+async def without_files(request: FlowRequest, limits: Limits) -> tuple[dict[str, list[str | Upload]], list[str]]:
+    """Of a form whose files are too large: its other answers, and the names of the inputs that had a file.
+
+    A text may come after a file, so that is read and thrown away, unless it is huge.
+    """
+    most = limits.body_size + limits.upload_size + _MOST_PASSED_OVER
+    left = limits.body_size if request.declares_over(most) else most
+    parts = _Parts(_boundary(request))
+    with contextlib.suppress(ValueError):
+        async with contextlib.aclosing(request.regardless()) as chunks:
+            async for chunk in chunks:
+                await parts.add(chunk)
+                for part in parts.all:
+                    if part.filename is not None:
+                        part.data.clear()
+                if (left := left - len(chunk)) < 0 or sum(len(part.data) for part in parts.all) > limits.body_size:
+                    break
+    whole = parts.all if parts.ended else parts.all[:-1]
+    answers, _, _ = _decoded([part for part in whole if part.filename is None], request, "")
+    return answers, [part.name.decode(errors="replace") for part in parts.all if part.filename]
+
+
+def _decoded(
+    parts: list[_Part], request: FlowRequest, key: str
+) -> tuple[dict[str, list[str | Upload]], dict[str, Spool], bytes]:
     named = next((part.data for part in parts if part.name == texts.CHARSET.encode() and part.data), None)
     charset = texts.declared_charset(request.content_type) or (named and texts.codec_of(bytes(named))) or "utf-8"
     answers: dict[str, list[str | Upload]] = {}
@@ -91,18 +126,19 @@ async def read(
     return answers, files, undecoded
 
 
-async def _split(request: FlowRequest, limits: Limits) -> list[_Part]:
+def _boundary(request: FlowRequest) -> bytes:
     boundary = parse_options_header(request.content_type)[1].get(b"boundary")
     if not boundary:
         raise FlowError(_UNREADABLE)
+    return boundary
+
+
+async def _split(request: FlowRequest, limits: Limits) -> list[_Part]:
     size = in_files = done = 0
     try:
-        parts = _Parts(boundary)
+        parts = _Parts(_boundary(request))
         async for chunk in request.stream():
-            for start in range(0, len(chunk), _SLICE):
-                parts.parser.write(chunk[start : start + _SLICE])
-                if start:
-                    await asyncio.sleep(0)
+            await parts.add(chunk)
             for part in parts.all[done:]:
                 if part.filename is not None:
                     in_files += await _spool(request, part)

@@ -1,0 +1,37 @@
+"""What a page says of the deadline that it is inside."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from babel.dates import format_date, format_time, format_timedelta
+from markupsafe import Markup, escape
+
+from ..._forms.wording.speech import Message, current_speech
+
+_UNITS = {"day": 86400, "hour": 3600, "minute": 60}
+_LEFT = Markup('<time datetime="PT{0}S" data-seconds="{0}">{1}</time>')
+_AT = Markup('<time datetime="{}">{}</time>')
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    ends: datetime
+    seconds: int
+    """How many are left, for a visitor whose clock is wrong."""
+    extensions: int
+    """How often more time can still be asked for."""
+
+    @classmethod
+    def until(cls, ends: float, now: float, extensions: int) -> "TimeLimit":
+        return cls(datetime.fromtimestamp(int(ends), UTC), max(0, round(ends - now)), extensions)
+
+    @property
+    def sentence(self) -> Markup:
+        """The visitor's zone is not known, so it has the time that is left, rounded down, and the time in UTC."""
+        speech = current_speech()
+        locale = speech.language.locale
+        unit, size = next(((unit, size) for unit, size in _UNITS.items() if self.seconds >= 2 * size), ("second", 1))
+        left = format_timedelta(self.seconds // size * size, unit, threshold=2, add_direction=True, locale=locale)  # type: ignore[arg-type]
+        at = f"{format_date(self.ends, 'long', locale)}, {format_time(self.ends, 'short', UTC, locale)} UTC"
+        words = escape(speech.say(Message("Your time runs out {left} ({time}).")))
+        return words.format(left=_LEFT.format(self.seconds, left), time=_AT.format(self.ends.isoformat(), at))
