@@ -20,6 +20,7 @@ PUBLIC = {module.__name__: module for module in (effectful, effectful.stores, ef
 # What each part may import besides itself. A private layer is open to the one that names it, and a public module
 # offers only its `__all__`.
 RUNS, FORMS, HTTP = (f"effectful.web._{name}" for name in ("runs", "forms", "http"))
+INDEXING = ["effectful.stores._indexing", "effectful.stores._adapter"]
 ALLOWED = {
     "effectful/_compiler": ["effectful._errors"],
     "effectful/_control": ["effectful._errors", "effectful._compiler"],
@@ -28,11 +29,20 @@ ALLOWED = {
     "effectful/web": [
         "effectful",
         "effectful.stores",
+        *INDEXING,
         "effectful._control.bindings",
         "effectful._control.requests",
         "effectful._serialization.lending",
     ],
-    "effectful/testing": [*PUBLIC, RUNS, FORMS, HTTP, "effectful.web._flows", "effectful._serialization.sharing"],
+    "effectful/testing": [
+        *PUBLIC,
+        *INDEXING,
+        RUNS,
+        FORMS,
+        HTTP,
+        "effectful.web._flows",
+        "effectful._serialization.sharing",
+    ],
     "effectful/_cli": [
         *PUBLIC,
         RUNS,

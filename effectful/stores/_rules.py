@@ -49,6 +49,10 @@ class RunState:
             del self.claims[claim.key]
         return True
 
+    def anothers(self, claim: Claim) -> bool:
+        """Whether somebody else has the claim, lapsed or not."""
+        return claim.key in self.claims and not self._held(claim)
+
     def _held(self, claim: Claim) -> bool:
         return claim.key in self.claims and self.claims[claim.key][0] == claim.holder
 

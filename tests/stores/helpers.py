@@ -41,3 +41,40 @@ def output(process):
         process.kill()
     assert (process.returncode, errors) == (0, ""), errors
     return printed
+
+
+class Released:
+    """A store with only the methods and arguments of `Store`. `before` is awaited ahead of each call."""
+
+    def __init__(self, store, before=None):
+        self.inner, self.before = store, before
+
+    async def _call(self, name, *args, **options):
+        if self.before:
+            await self.before(name)
+        return await getattr(self.inner, name)(*args, **options)
+
+    async def read(self, run, keys):
+        return await self._call("read", run, keys)
+
+    async def write(self, run, version, records, *, keep, claim=None, release=False, durable=False):
+        assert all(name.isascii() and name.isprintable() and len(name) <= 100 for name in (run, *records))
+        assert keep >= 0
+        return await self._call(
+            "write", run, version, records, keep=keep, claim=claim, release=release, durable=durable
+        )
+
+    async def claim(self, claim, version, seconds, *, expired=False):
+        return await self._call("claim", claim, version, seconds, expired=expired)
+
+    async def renew(self, claim, seconds):
+        return await self._call("renew", claim, seconds)
+
+    async def delete(self, run):
+        await self._call("delete", run)
+
+    def scan(self, *, expired):
+        return self.inner.scan(expired=expired)
+
+    async def aclose(self):
+        await self.inner.aclose()
