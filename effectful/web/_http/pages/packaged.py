@@ -86,9 +86,17 @@ def _default_button(body: str) -> Markup:
     return Markup(f'<button type="submit" form="effectful-form"{sent} {unseen}></button>')
 
 
+def _nonce(given: object, request: object) -> str:
+    """For the script, under a policy that asks for one: from where sites usually keep theirs."""
+    state = getattr(request, "state", None)
+    nonce = given or getattr(state, "csp_nonce", None) or getattr(state, "nonce", None) or ""
+    return str(nonce() if callable(nonce) else nonce)
+
+
 HELPERS: dict[str, Any] = {
     "_caption": drawing.caption,
     "_default_button": _default_button,
     "_faults": drawing.faults,
     "_field": _field,
+    "_nonce": _nonce,
 }
