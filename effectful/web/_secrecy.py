@@ -5,6 +5,7 @@ an expired page, only an input's name is left to go by.
 """
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from pydantic import Secret, SecretBytes, SecretStr
@@ -14,8 +15,9 @@ HIDDEN = "\u2022" * 8
 _PURPOSES = frozenset(("current-password", "new-password", "one-time-code", "cc-number", "cc-csc"))
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _PASSWORD = re.compile(r"pass(?:word|wd|phrase|code)|\bpwd?\b")
+_CARD_CODE = re.compile(r"\b(?:cv[cvn]|ccv|csc)\b")
 _NAMED = re.compile(
-    r"""csrf | \b(?: cv[cvn] | ccv | csc | t?otp )\b
+    r"""csrf | \bt?otp\b
       | (?: secret | token | \bpin | \b(?:api|private|access)\ ?key
           | \b(?: security | verification | one\ ?time | mfa | recovery | backup )\ ?code
           | ^card | \b(?:credit|debit|payment)\ ?card | (?: \bcc | card )\ ?(?:number|num|no|nr)
@@ -27,12 +29,17 @@ _OTHER_CARDS = re.compile(r"\b(?:id|identity|library|loyalty|member|membership|s
 
 
 def is_secret(type_: object, autocomplete: str, name: str, *, shown: bool = False) -> bool:
-    """`name` is `Model.field`. `shown` says that the field asks for a text control, though named like a password."""
+    """`name` is `topic.field`. `shown` says that the field asks for a text control, though named like a password."""
     if isinstance(type_, type) and (issubclass(type_, Secret | SecretStr | SecretBytes) or _is_card_number(type_)):
         return True
     if purposes := set(autocomplete.lower().split()) - {"on", "off"}:
         return not purposes.isdisjoint(_PURPOSES)
     return names_a_secret(name) and not (shown and _PASSWORD.search(_words(name)))
+
+
+def topic_of(model: str, fields: Iterable[str]) -> str:
+    """What a model's `number` is that of. One that asks for a card's code is about a card, whatever it is called."""
+    return "card" if any(_CARD_CODE.search(_words(name)) for name in fields) else model
 
 
 def names_a_secret(name: str) -> bool:
@@ -43,14 +50,16 @@ def names_a_secret(name: str) -> bool:
 @lru_cache(maxsize=1024)
 def _sounds_secret(name: str) -> bool:
     words = _words(name)
-    return bool(_PASSWORD.search(words) or (_NAMED.search(words) and not _OTHER_CARDS.search(words)))
+    if _PASSWORD.search(words) or _CARD_CODE.search(words):
+        return True
+    return bool(_NAMED.search(words)) and not _OTHER_CARDS.search(words)
 
 
 def _words(name: str) -> str:
     """Those of the path's last step. A bare `number` is known by what it is the number of."""
     steps = [" ".join(_WORD.findall(step)).lower() for step in name.split(".")]
     *around, last = [step for step in steps if step] or [""]
-    if last == "number" and around:
+    if last in ("number", "num", "no", "pan") and around:
         return re.sub(r"\bcards\b|\bcard (?:details|form|info|payment)$", "card", around[-1]) + " number"
     return last
 

@@ -58,6 +58,7 @@ def test_what_is_a_secret(hint, name, secret):
 def test_a_bare_number_is_known_by_its_model():
     for model, secrets in {"Card": ("number",), "CreditCardDetails": ("number",), "House": ()}.items():
         assert form(create_model(model, number=(str, ...))).secrets() == secrets
+    assert form(create_model("Payment", number=(str, ...), cvv=(str, ...))).secrets() == ("number", "cvv")
 
 
 class Payment(BaseModel):

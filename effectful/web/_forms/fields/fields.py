@@ -57,7 +57,7 @@ class Field(Declared):
     """Raises `ValueError`, with the cause and the fix, for a declaration that no control can ask for."""
 
     def __init__(
-        self, name: str, info: FieldInfo, choices: Mapping[Any, str] | None = None, *, model: str = ""
+        self, name: str, info: FieldInfo, choices: Mapping[Any, str] | None = None, *, topic: str = ""
     ) -> None:
         super().__init__(name, info)
         outer, inner = self.outer, self.inner
@@ -75,7 +75,7 @@ class Field(Declared):
         self.makers: dict[object, Any] = {}
         """What drawing has worked out. It goes when the field does, which for `choices` is with the page."""
         self.password = self.kind.widget == "password"
-        self.secret = self.password or self._is_secret(f"{model}.{name}")
+        self.secret = self.password or self._is_secret(f"{topic}.{name}")
         self.consent = self.kind.widget == "checkbox" and inner.type is not bool
         """Whether it is a box that must be ticked. Only the visitor does that, and only for what the page says."""
         if self.many:

@@ -18,6 +18,7 @@ from pydantic.fields import FieldInfo
 
 from ..._runs.questions import KEPT
 from ..._runs.uploads import Upload
+from ..._secrecy import topic_of
 from ..fields.annotations import declared_fields, members_of
 from ..fields.fields import Declared, Field
 from ..fields.options import as_labels, label_of
@@ -186,16 +187,21 @@ _declared: Callable[[type], Mapping[str, FieldInfo]] = lru_cache(maxsize=1024)(d
 _plain_field = lru_cache(maxsize=4096)(Field)
 
 
+@lru_cache(maxsize=1024)
+def _topic(model: type) -> str:
+    return topic_of(model.__name__, _declared(model))
+
+
 def _part(name: str, info: FieldInfo, choices: Choices, around: tuple[type, ...]) -> Field | Nested:
     if name.startswith("_"):
         raise ValueError("input names that start with an underscore are reserved. Rename it")
     if len(around) > 1 and f".{name}" == KEPT:
         raise ValueError(f"input names that end in {KEPT} are reserved. Rename it")
     if name in choices:
-        return Field(name, info, choices[name], model=around[-1].__name__)
+        return Field(name, info, choices[name])
     held = Declared(name, info).inner.type
     if not all(is_model(each) and each is not Upload for each in members_of(held) or [held]):
-        return _plain_field(name, info, model=around[-1].__name__)
+        return _plain_field(name, info, topic=_topic(around[-1]))
     inside = {path.partition(".")[2]: offer for path, offer in choices.items() if str(path).startswith(f"{name}.")}
     return Nested(name, info, inside, around)
 

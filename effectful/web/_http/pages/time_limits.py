@@ -1,5 +1,6 @@
 """What a page says of the deadline that it is inside."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -31,7 +32,9 @@ class TimeLimit:
         speech = current_speech()
         locale = speech.language.locale
         unit, size = next(((unit, size) for unit, size in _UNITS.items() if self.seconds >= 2 * size), ("second", 1))
-        left = format_timedelta(self.seconds // size * size, unit, threshold=2, add_direction=True, locale=locale)  # type: ignore[arg-type]
+        left = format_timedelta(
+            self.seconds // size * size, unit, threshold=math.inf, add_direction=True, locale=locale
+        )  # type: ignore[arg-type]
         at = f"{format_date(self.ends, 'long', locale)}, {format_time(self.ends, 'short', UTC, locale)} UTC"
         words = escape(speech.say(Message("Your time runs out {left} ({time}).")))
         return words.format(left=_LEFT.format(self.seconds, left), time=_AT.format(self.ends.isoformat(), at))

@@ -1,0 +1,72 @@
+"""What only a browser can tell of the packaged pages: what is hidden, what is where, and what the script does."""
+
+from datetime import UTC, datetime
+
+import pytest
+from playwright.sync_api import expect
+
+from effectful.web._http.pages.assets import SCRIPT
+from effectful.web._http.pages.time_limits import TimeLimit
+from tests.web.test_browser import chromium  # noqa: F401
+
+from .pages import Templates, drawn, form, posted, single
+from .test_unions import Person
+
+
+@pytest.fixture
+def show(chromium):  # noqa: F811
+    def show(html, **options):
+        contexts.append(context := chromium.new_context(**options))
+        context.route("**/page", lambda route: route.fulfill(body=html, content_type="text/html"))
+        context.route("**/*.js", lambda route: route.fulfill(body=SCRIPT.content, content_type="text/javascript"))
+        page = context.new_page()
+        page.goto("http://localhost/page")
+        return page
+
+    contexts = []
+    yield show
+    for context in contexts:
+        context.close()
+
+
+def test_a_kind_shows_its_fields_when_it_is_chosen_by_keyboard(show):
+    page = show(drawn(form(Person)), java_script_enabled=False)
+    address, line = (page.locator(f'[name="contact.{name}"]') for name in ("email.address", "post.address.0.text"))
+    expect(address).to_be_hidden()
+    for key in "Tab", "Space", "Tab":
+        page.keyboard.press(key)
+    expect(address).to_be_focused()
+    for key in "Shift+Tab", "ArrowDown":
+        page.keyboard.press(key)
+    expect(address).to_be_hidden()
+    expect(line).to_be_visible()
+
+
+def test_a_phone_number_keeps_its_order_on_an_arabic_page(show):
+    page = show(drawn(single(str, name="phone"), posted(phone="+44 20 7946"), templates=Templates(language="ar")))
+    expect(page.locator("html")).to_have_css("direction", "rtl")
+    expect(page.locator("[name=phone]")).to_have_css("direction", "ltr")
+
+
+def limited(seconds):
+    ends = datetime(2027, 4, 23, 14, 30, tzinfo=UTC).timestamp()
+    limit = TimeLimit.until(ends, ends - seconds, 1)
+    return drawn(single(str), templates=Templates(language="en-GB"), _deadline=limit, _script="/pages.js")
+
+
+@pytest.mark.parametrize(("scripts", "said"), [(False, "23 April 2027, 14:30 UTC"), (True, "23:30 GMT+9")])
+def test_a_time_limit_is_right_in_any_zone(show, scripts, said):
+    page = show(limited(590), java_script_enabled=scripts, timezone_id="Asia/Tokyo")
+    expect(page.locator(".deadline p")).to_have_text(f"Your time runs out in 9 minutes ({said}).")
+
+
+def test_it_says_when_the_time_has_run_out(show):
+    expect(show(limited(1)).locator(".deadline p")).to_have_text("The time for it has run out.")
+
+
+def test_enter_does_not_ask_for_more_time(show):
+    page = show(limited(590))
+    page.context.route("**/flow/page", lambda route: route.fulfill(body="sent"))
+    with page.expect_request("**/flow/page") as sent:
+        page.locator("[name=x]").press("Enter")
+    assert sent.value.post_data == "x="
