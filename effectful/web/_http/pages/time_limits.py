@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Literal
 
 from babel.dates import format_date, format_time, format_timedelta
 from markupsafe import Markup, escape
 
 from ..._forms.wording.speech import Message, current_speech
 
-_UNITS = {"day": 86400, "hour": 3600, "minute": 60}
+_Unit = Literal["day", "hour", "minute", "second"]
+_UNITS: dict[_Unit, int] = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 _LEFT = Markup('<time datetime="PT{0}S" data-seconds="{0}">{1}</time>')
 _AT = Markup('<time datetime="{}">{}</time>')
 
@@ -31,10 +33,9 @@ class TimeLimit:
         """The visitor's zone is not known, so it has the time that is left, rounded down, and the time in UTC."""
         speech = current_speech()
         locale = speech.language.locale
-        unit, size = next(((unit, size) for unit, size in _UNITS.items() if self.seconds >= 2 * size), ("second", 1))
-        left = format_timedelta(
-            self.seconds // size * size, unit, threshold=math.inf, add_direction=True, locale=locale
-        )  # type: ignore[arg-type]
+        unit: _Unit = next((unit for unit, size in _UNITS.items() if self.seconds >= 2 * size), "second")
+        rounded = self.seconds - self.seconds % _UNITS[unit]
+        left = format_timedelta(rounded, unit, threshold=math.inf, add_direction=True, locale=locale)
         at = f"{format_date(self.ends, 'long', locale)}, {format_time(self.ends, 'short', UTC, locale)} UTC"
         words = escape(speech.say(Message("Your time runs out {left} ({time}).")))
         return words.format(left=_LEFT.format(self.seconds, left), time=_AT.format(self.ends.isoformat(), at))
