@@ -37,8 +37,9 @@ GUARD = 3  # value: whether its last callback was an entry
 OUTSIDE_BINDING = 4  # hides all marks down to and including the nearest binding of the variable named by key
 OUTSIDE_HANDLER = 5  # hides all handlers down to and including the nearest one for the effect type in key
 BARRIER = 6  # never captured. With a key, it also hides the marks from that depth up
+NOTHING = -1  # it only has a depth, and is beneath every delimiter
 
-ROOT: Node = (-1, None, None, None, None, 0, origins.NOWHERE, None)
+ROOT: Node = (NOTHING, None, None, None, None, 0, origins.NOWHERE, None)
 head: ContextVar[Node] = ContextVar("effectful.marks", default=ROOT)
 
 

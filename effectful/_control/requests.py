@@ -31,6 +31,32 @@ class own_request(Block):
         del self._scope, self._inherited  # whatever inherits the mark must not keep the request alive
 
 
+class without_other_requests:
+    """The same without a barrier, for a whole app, which a `handle` or a prompt may surround."""
+
+    __slots__ = ("_inherited", "_scope")
+
+    def __init__(self, scope: MutableMapping[str, Any]) -> None:
+        self._scope = scope
+        self._inherited: Node | None = None
+
+    def __enter__(self) -> None:
+        if (inherited := marks.head.get()) is ROOT:
+            return
+        task = running_task()
+        own = origins.serving(self._scope, inherited[ORIGIN], task)
+        if (kept := _without_others(inherited, own, task)) is inherited:
+            return
+        if kept[DEPTH] < inherited[DEPTH]:
+            kept = (marks.NOTHING, None, None, None, kept, inherited[DEPTH], own, None)
+        self._inherited = inherited
+        marks.head.set(kept)
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._inherited is not None and kind is not GeneratorExit:  # the collector runs in any task
+            marks.head.set(self._inherited)
+
+
 def _without_others(node: Node, own: Origin, task: object) -> Node:
     """Each mark keeps its depth, which delimiters may have recorded."""
     nodes = []

@@ -14,6 +14,7 @@ from ..offers import Home
 from ..requests.addresses import untangled
 from ..requests.submissions import is_json
 from ..requests.visitors import Visitor
+from .internals import form_limits, needs_content_type
 from .supplies import Solving
 from .trees import Tree, lent_names
 
@@ -28,6 +29,8 @@ class Attended(Solving):
     async def first(self) -> None:
         tree = Tree(self.route)
         self.wanted, self.attended_only, names = tree.root.dependencies, tree.attended_only(), tree.query_names()
+        if self.request.method == "POST":
+            await self._follow_settings()
         if self.route.body_field:
             self.body = await self._read_body()
         if self._token is None:
@@ -68,10 +71,17 @@ class Attended(Solving):
             self.forget(tree, tree.reads_query)
             await self.solve(tree.root)
 
+    async def _follow_settings(self) -> None:
+        """What FastAPI has been told about bodies holds for the answer to a page too."""
+        request = self._visitor.request
+        request.form_limits = form_limits(self.route, request.scope)
+        if not request.media_type and not needs_content_type(self.route) and await request.body():
+            request.media_type = "application/json"
+
     async def _read_body(self) -> dict[str, Any]:
         request = self._visitor.request
         if isinstance(self.route.body_field.field_info, params.Form):
-            return {"body": await request.form()}
+            return {"body": await request.form(**request.form_limits)}
         if not (content := await request.body()):
             return {}
         try:

@@ -1,7 +1,6 @@
 """A plain route for FastAPI 0.133 to 0.136, whose `include_router` leaves out what it cannot build again."""
 
 import copy
-import inspect
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from starlette.routing import Match
 from starlette.types import Receive, Scope, Send
 
 from ..routes.starlette import FlowRoute
+from .internals import being_included
 
 
 class Includable(APIRoute):
@@ -21,7 +21,7 @@ class Includable(APIRoute):
         def endpoint() -> None: ...
 
         vars(endpoint)["route"] = route
-        return cls(route.path, endpoint, name=route.name, include_in_schema=False)
+        return cls(route.path, endpoint, name=route.name, operation_id=route.name, include_in_schema=False)
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         super().__init__(path, endpoint, **options)
@@ -42,9 +42,7 @@ class Includable(APIRoute):
 
 def _of_included_router(endpoint: object) -> list[object]:
     """`include_router` does not pass on the router's own dependencies, and the app keeps no trace of the router."""
-    frame = inspect.currentframe()
-    while frame:
-        if frame.f_code.co_name == "include_router" and getattr(frame.f_locals.get("route"), "endpoint", 0) is endpoint:
-            return [*frame.f_locals["router"].dependencies, *frame.f_locals["route"].skipped]
-        frame = frame.f_back
-    return []
+    if (found := being_included(endpoint)) is None:
+        return []
+    router, route = found
+    return [*router.dependencies, *route.skipped]

@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastapi import params
-from fastapi.dependencies.models import Dependant
-from fastapi.dependencies.utils import get_dependant
-from starlette.types import Scope
 
+from .internals import Dependant, function_of, get_dependant
 from .trees import lasts
 
 
 class Lasting:
-    """It stands in for FastAPI's cache of them, whose keys begin with the function."""
+    """It stands in for FastAPI's cache of them."""
 
     def __init__(self) -> None:
         self._values: dict[object, object] = {}
@@ -36,19 +34,16 @@ class Lasting:
             )
             root.dependencies.append(get_dependant(path=root.path or "", call=keep, scope="lifespan"))
 
-    def put_in(self, scope: Scope) -> None:
-        scope["state"] = {"fastapi": {"lifespan_dependencies": (scope.get("app"), self)}}
-
-    def __contains__(self, key: tuple[object, ...]) -> bool:
-        if key[0] not in self._values:
+    def __contains__(self, key: Any) -> bool:
+        if function_of(key) not in self._values:
             raise LookupError(
-                f"there is no request from which to take {key[0]!r}. Run the app's lifespan, and if only an "
+                f"there is no request from which to take {function_of(key)!r}. Run the app's lifespan, and if only an "
                 "including app or router depends on it, name it in flows.add(dependencies=) too."
             )
         return True
 
     def __getitem__(self, key: tuple[object, ...]) -> object:
-        return self._values[key[0]]
+        return self._values[function_of(key)]
 
 
 def _calls(node: Dependant) -> Iterator[Callable[..., Any] | None]:

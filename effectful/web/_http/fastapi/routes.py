@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
+import fastapi
 from fastapi import APIRouter, FastAPI
-from fastapi.dependencies.utils import get_dependant, get_typed_signature
 from fastapi.routing import APIRoute
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
@@ -19,12 +19,14 @@ from .. import starting
 from ..requests.addresses import SEPARATOR, parse
 from ..routes.serving import serve
 from ..settings import Settings
+from . import internals
 from .attended import Attended
 from .trees import lent_names
 from .unattended import Added
 from .wrapped import Deferred, inside_handler
 
 _TOKEN = "_token"
+_OF_BODIES = ("form_limits", "max_body_size", "strict_content_type")
 _DOCUMENTATION = frozenset(
     [
         "callbacks",
@@ -51,17 +53,15 @@ def add(
     name: str | None,
     methods: Any,
     dependencies: Any,
-    documentation: Mapping[str, Any],
+    options: Mapping[str, Any],
 ) -> None:
+    internals.check()
     router = router.router if isinstance(router, FastAPI) else router
     if not isinstance(router, APIRouter):
         raise TypeError(
             f"add() takes a FastAPI app or an APIRouter first, not {router!r}. For Starlette there is flows.route()."
         )
-    if unknown := documentation.keys() - _DOCUMENTATION:
-        raise TypeError(
-            f"add() does not take {min(unknown)}=. For OpenAPI it takes {', '.join(sorted(_DOCUMENTATION))}."
-        )
+    _check_options(options)
     name, methods = starting.checked(flow, "/" if path == "" else path, name, methods, "add")
     offer = Added(settings, flow, router.prefix + path or "/", name, methods)
     offer.app = router.dependency_overrides_provider
@@ -80,28 +80,34 @@ def add(
         vars(described)["__signature__"] = inspect.Signature(parameters)
         return described
 
-    add_route = functools.partial(
+    add_route: Callable[..., None] = functools.partial(
         router.add_api_route,
         dependencies=dependencies,
         response_model=None,
         response_class=HTMLResponse,
         route_class_override=_route_class(router.route_class),
+        **{name: value for name, value in options.items() if name in _OF_BODIES},
     )
+    documentation = {name: value for name, value in options.items() if name in _DOCUMENTATION}
+    # With ids of their own, these routes need not fit whatever function the app makes its operation ids with.
+    add_unlisted = functools.partial(add_route, include_in_schema=False, tags=documentation.get("tags"))
     start = endpoint(signature, starts=True)
-    add_route(
+    add_unlisted(
         f"{path.rstrip('/')}{SEPARATOR}{{{_TOKEN}}}",
         endpoint([each for each in signature if each.name in offer.lent], starts=False),
         methods=["GET", "HEAD", "POST"],
         name=f"{name}.page",
-        include_in_schema=False,
+        operation_id=f"{name}.page",
     )
     for method in methods:
-        options = {"status_code": 303, "response_description": "To the first page", **documentation}
-        if method != methods[0] and options.get("operation_id"):
-            options["operation_id"] = f"{options['operation_id']}_{method.lower()}"
-        add_route(path, start, methods=[method], name=name, **options)
+        listed = {"status_code": 303, "response_description": "To the first page", **documentation}
+        if method != methods[0] and listed.get("operation_id"):
+            listed["operation_id"] = f"{listed['operation_id']}_{method.lower()}"
+        add_route(path, start, methods=[method], name=name, **listed)
     if methods != ["POST"]:  # a flow that only code starts still has an address
-        add_route(path, start, methods=["HEAD"] if methods else ["GET", "HEAD"], name=name, include_in_schema=False)
+        add_unlisted(
+            path, start, methods=["HEAD"] if methods else ["GET", "HEAD"], name=name, operation_id=f"{name}.head"
+        )
     offer.declared = declared = router.routes[-1]
     assert isinstance(declared, APIRoute)
     offer.lasting.collect_from(declared.dependant)
@@ -109,13 +115,23 @@ def add(
     settings.routes.append(declared)
 
 
+def _check_options(options: Mapping[str, Any]) -> None:
+    if unknown := options.keys() - _DOCUMENTATION - {*_OF_BODIES}:
+        raise TypeError(
+            f"add() does not take {min(unknown)}=. It takes {', '.join(_OF_BODIES)}, and for OpenAPI "
+            f"{', '.join(sorted(_DOCUMENTATION))}."
+        )
+    if newer := options.keys() - inspect.signature(APIRouter.add_api_route).parameters.keys():
+        raise TypeError(f"add() cannot take {min(newer)}=, because FastAPI {fastapi.__version__} does not have it.")
+
+
 def _signature(offer: Added) -> tuple[list[inspect.Parameter], list[str]]:
     """The flow's parameters, and the names of those that are the request's."""
-    parameters = list(get_typed_signature(offer.flow).parameters.values())
+    parameters = list(internals.get_typed_signature(offer.flow).parameters.values())
     for each in parameters:
         if each.kind not in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY):
             raise TypeError(f"FastAPI gives arguments by name, so {offer.name}() cannot take `{each}`")
-    node = get_dependant(path=compile_path(offer.path)[1], call=offer.flow)
+    node = internals.get_dependant(path=compile_path(offer.path)[1], call=offer.flow)
     if node.body_params and "GET" in offer.methods:
         raise TypeError(
             f"FastAPI takes `{node.body_params[0].name}` of {offer.name}() from the body, which a GET does not have. "
@@ -153,8 +169,7 @@ class AddedRoute(APIRoute):
         return handler
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        included = scope.get("fastapi", {}).get("effective_route_context")
-        route = included if getattr(included, "original_route", None) is self else self
+        route = internals.in_force(self, scope)
         offer, path, token = self.offer, scope["path"], None
         if route is not self:  # Sentry names a request by this route's path, which lacks the prefix
             scope["route"] = prefixed = copy.copy(self)

@@ -5,8 +5,6 @@ from contextlib import AsyncExitStack
 from typing import Any, Self, TypeVar
 
 from fastapi import BackgroundTasks
-from fastapi.dependencies.models import Dependant
-from fastapi.dependencies.utils import solve_dependencies
 from fastapi.exceptions import RequestValidationError
 from starlette.datastructures import QueryParams
 from starlette.requests import Request
@@ -15,11 +13,10 @@ from starlette.responses import Response
 from ..._runs.engine import Loan
 from ..offers import Supply
 from ..pages.responses import Header
+from .internals import Dependant, Stacks, function_of, solve
 from .trees import Tree
 
 T = TypeVar("T")
-
-_STACKS = ("fastapi_inner_astack", "fastapi_function_astack")
 
 
 class _Watched(AsyncExitStack):
@@ -101,7 +98,7 @@ class Solving(Supply):
 
     async def _enter(self) -> None:
         self._stack = stack = AsyncExitStack()
-        self._stacks = [await stack.enter_async_context(_Watched(self._errors)) for _ in _STACKS]
+        self._stacks = Stacks(*[await stack.enter_async_context(_Watched(self._errors)) for _ in Stacks._fields])
         try:
             await (self._again() if self._solved else self.first())
         except BaseException as error:
@@ -134,30 +131,24 @@ class Solving(Supply):
     def forget(self, tree: Tree, test: Callable[[Dependant], bool]) -> set[int]:
         """The ids of the functions whose values have been dropped."""
         dropped = {id(node.call) for node, _ in tree.below() if test(node)}
-        self._cache = {key: value for key, value in self._cache.items() if id(key[0]) not in dropped}
+        self._cache = {key: value for key, value in self._cache.items() if id(function_of(key)) not in dropped}
         return dropped
 
     async def solve(self, node: Dependant) -> None:
-        request, scope = self.request, self.request.scope
-        before, query = {name: scope.get(name) for name in _STACKS}, request.query_params
-        scope.update(zip(_STACKS, self._stacks, strict=True))
+        query = self.request.query_params
         if self.query:
-            request._query_params = QueryParams([*query.multi_items(), *(x for x in self.query if x[0] not in query)])
-        try:
-            solved = await solve_dependencies(
-                request=request,
-                dependant=node,
-                background_tasks=self._unsettled,
-                response=self._response,
-                dependency_overrides_provider=self.route.dependency_overrides_provider,
-                dependency_cache=self._cache,
-                async_exit_stack=self._stacks[0],
-                embed_body_fields=self.route._embed_body_fields,
-                **self.body,
-            )
-        finally:
-            scope.update(before)
-            request._query_params = query
-        if solved.errors:
-            raise RequestValidationError(solved.errors, **self.body)
-        self.values.update(solved.values)
+            query = QueryParams([*query.multi_items(), *(x for x in self.query if x[0] not in query)])
+        values, errors = await solve(
+            self.route,
+            node,
+            self.request,
+            self._stacks,
+            query,
+            background_tasks=self._unsettled,
+            response=self._response,
+            dependency_cache=self._cache,
+            **self.body,
+        )
+        if errors:
+            raise RequestValidationError(errors, **self.body)
+        self.values.update(values)

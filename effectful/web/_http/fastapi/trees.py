@@ -5,9 +5,9 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from fastapi.dependencies.models import Dependant
-from fastapi.dependencies.utils import get_dependant
 from pydantic import BaseModel
+
+from .internals import Dependant, get_dependant
 
 
 def lent_names(node: Dependant) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from fastapi.dependencies.models import Dependant
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.routing import Mount, compile_path
@@ -12,6 +11,7 @@ from ..._runs.background.ending import Unavailable
 from ..._runs.storage.vault import log
 from ..offers import Home, Offer, Supply
 from ..settings import Settings
+from .internals import Dependant, give_lifespan_values, stand_ins
 from .lasting import Lasting
 from .supplies import Solving
 from .trees import Tree, lasts, lent_names, names_in_query, yields
@@ -86,8 +86,8 @@ class Added(Offer):
 
 def _starts(routes: Iterable[Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for route in routes:
-        if hasattr(route, "effective_route_contexts"):  # from FastAPI 0.137, an included router stays one route
-            yield from _starts((each.starlette_route or each for each in route.effective_route_contexts()), prefix)
+        if (included := stand_ins(route)) is not None:
+            yield from _starts(included, prefix)
         elif getattr(getattr(route, "endpoint", None), "starts", False):
             yield prefix + route.path, route
         elif isinstance(route, Mount):
@@ -108,7 +108,7 @@ class Unattended(Solving):
         _, self.route = self._offer.place(scope["path"].removeprefix(scope["root_path"]))
         self._offer = self.route.endpoint.offer
         self.flow, self.wanted, tree, root = self._offer.flow, [], Tree(self.route), self.route.dependant
-        self._offer.lasting.put_in(scope)
+        give_lifespan_values(scope, self._offer.lasting)
         self.attended_only = tree.attended_only()
         if self._starting:  # it may not use them before its first page
             self.values.update((name, Unavailable(name)) for name in self.attended_only)

@@ -11,6 +11,8 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from .internals import has_been_read, only_form_of
+
 
 class Deferred(Response):
     """Nothing happens until it is sent."""
@@ -56,15 +58,15 @@ async def inside_handler(app: ASGIApp, request: Request) -> Response:
 
 def _replaying(request: Request) -> Receive:
     """The route class may have read the body, or have its own way to read it."""
-    unread = type(request) is not Request or request._stream_consumed
+    unread = type(request) is not Request or has_been_read(request)
 
     async def receive() -> Message:
         nonlocal unread
         if not unread:
             return await request.receive()
         unread = False
-        if request._form is not None and request._stream_consumed and not hasattr(request, "_body"):
-            return {"type": "http.request", "body": await _encoded(request._form, request.headers["content-type"])}
+        if (form := only_form_of(request)) is not None:
+            return {"type": "http.request", "body": await _encoded(form, request.headers["content-type"])}
         return {"type": "http.request", "body": await request.body()}
 
     return receive

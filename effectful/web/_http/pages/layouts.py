@@ -118,7 +118,8 @@ class Layout:
                 return
             page.vars.update({name: value for name, value in around.vars.items() if name not in variables})
             page.blocks.update({name: blocks for name, blocks in around.blocks.items() if name not in ours})
-            yield f'<div class="effectful" lang="{language.tag}">\n' if language.tag else '<div class="effectful">\n'
+            lang = f' lang="{language.tag}"' if language.tag else ""
+            yield f'<div class="effectful"{lang} hx-history="false">\n'
             if page.get("_stylesheet") and drawn.isdisjoint(("back", "problems")):  # or it was made for these pages
                 yield f'<link rel="stylesheet" href="{escape(page["_stylesheet"])}">\n'
             yield from unused.pop()(page)

@@ -11,7 +11,7 @@ _PATIENCE = 10.0  # seconds that a client may refuse to read before the step goe
 
 
 class Reply:
-    def __init__(self, send: Send | None, *, head: bool = False, framing: Header = NO_FRAMES) -> None:
+    def __init__(self, send: Send | None, *, head: bool = False, framing: Header | None = NO_FRAMES) -> None:
         self.cookies: list[Header] = []
         """And other headers that go with whatever is sent."""
         self._framing = framing

@@ -66,12 +66,23 @@ def onward(url: str) -> bytes:
     return f'<meta http-equiv="refresh" content="0;url={url}"><p><a href="{url}">Continue</a></p>'.encode()
 
 
-def protected(headers: Sequence[Header], framing: Header) -> list[Header]:
+def protected(headers: Sequence[Header], framing: Header | None) -> list[Header]:
     """With what keeps a page out of caches and frames, and its address out of `Referer`."""
     if len(headers) == 1 and headers[0][0] == b"location":  # there is no body to sniff or to frame
         return [*headers, _NO_STORE, _NO_REFERER]
     own = dict(headers)
-    return [*headers, _NO_STORE, *[item for item in (*_DEFAULTS, framing) if item[0] not in own]]
+    added = [item for item in _DEFAULTS if item[0] not in own]
+    if framing and lacks(headers, framing):
+        added.append(framing)
+    return [*headers, _NO_STORE, *added]
+
+
+def lacks(headers: Sequence[Header], framing: Header) -> bool:
+    """A response may have several security policies, and one that says nothing of frames leaves room for ours."""
+    for name, value in headers:
+        if name.lower() == framing[0] and (framing is NO_FRAMES or b"frame-ancestors" in value.lower()):
+            return False
+    return True
 
 
 async def freeze(response: Response, scope: Scope, limit: int) -> tuple[View, list[Header]]:

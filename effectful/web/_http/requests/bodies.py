@@ -31,6 +31,10 @@ class FlowRequest(Request):
         self.media_type = self.content_type.partition(";")[0].strip().lower()
         self.spools: list[Spool] = []
         """They end with the request."""
+        self.form_limits: dict[str, int] = {}
+        """The host's, by the names of the arguments of `form`."""
+        self.comes_back = False
+        """Whether its form is another site's, and answers no question."""
         self._declared = headers.get(b"content-length", b"")
         self._limits = limits
         self._whole: bytes | Spool | None = None

@@ -108,7 +108,11 @@ def _decoded(
     parts: list[_Part], request: FlowRequest, key: str
 ) -> tuple[dict[str, list[str | Upload]], dict[str, Spool], bytes]:
     named = next((part.data for part in parts if part.name == texts.CHARSET.encode() and part.data), None)
-    charset = texts.declared_charset(request.content_type) or (named and texts.codec_of(bytes(named))) or "utf-8"
+    charset = texts.declared_charset(request.content_type) or (named and texts.codec_of(bytes(named))) or None
+    if charset in (None, "utf-8"):
+        fields = [(part.name, bytes(part.data)) for part in parts if part.spool is None]
+        charset = texts.named_charset(fields, trusted=request.comes_back and not charset)
+    charset = charset or "utf-8"
     answers: dict[str, list[str | Upload]] = {}
     files, undecoded = {}, b""
     for part in parts:

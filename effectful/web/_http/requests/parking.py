@@ -21,6 +21,7 @@ _KEPT = 3600.0
 
 
 async def posted(visitor: Visitor) -> list[tuple[str, str]]:
+    visitor.request.comes_back = True
     submission = await submissions.read(visitor.request, visitor.settings.vault.limits, "")
     if submission.unusable:
         raise submission.unusable

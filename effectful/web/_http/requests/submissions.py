@@ -13,7 +13,7 @@ from ..._runs.questions import BACK, BUTTON, CARRY_ON, CHANGE, Submission
 from ..._runs.spools import Spool
 from ..._runs.uploads import Upload
 from ..errors import FlowError
-from . import json_bodies, multipart, texts
+from . import form_limits, json_bodies, multipart, texts
 from .bodies import MULTIPART, FlowRequest
 
 T = TypeVar("T")
@@ -62,6 +62,8 @@ async def read(request: FlowRequest, limits: Limits, key: str, commands: Mapping
                     await files[name].add(content)
         elif rest or (request.media_type and not commands):
             unusable = FlowError("This page takes a form, or a JSON object as application/json.", status=415)
+    if request.form_limits and data is None:
+        form_limits.check(answers, **request.form_limits)
     for name in COMMANDS if commands else ():
         if name in commands:
             answers[name] = [commands[name]]
@@ -89,6 +91,8 @@ def _form(body: bytes, request: FlowRequest) -> tuple[_Answers, bool]:
     charset = texts.declared_charset(request.content_type) if ";" in request.content_type else None
     if charset is None and b"_charset_=" in body and (label := dict(pairs).get(texts.CHARSET.encode())):
         charset = texts.codec_of(label)
+    if charset in (None, "utf-8") and b"charset=" in body:
+        charset = texts.named_charset(pairs, trusted=request.comes_back and not charset)
     decoded = [
         (name.decode(charset or "utf-8", "replace"), text.decode(charset or "utf-8", "replace")) for name, text in pairs
     ]

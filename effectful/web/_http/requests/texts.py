@@ -1,9 +1,12 @@
 """Bytes to text, in the character set that a form declares, and the names and keys of its files."""
 
 import codecs
+import contextlib
 import hashlib
 import re
 import unicodedata
+from collections.abc import Sequence
+from urllib.parse import parse_qsl, urlencode
 
 from python_multipart.multipart import parse_options_header
 
@@ -32,6 +35,36 @@ def codec_of(label: bytes) -> str:
     if not _CHARSETS.fullmatch(name := _AS_WINDOWS.get(name, name)):
         raise FlowError("The form is in a character set that cannot be read. Send it as UTF-8.", status=415)
     return name
+
+
+def named_charset(fields: Sequence[tuple[bytes, bytes]], *, trusted: bool) -> str | None:
+    """That of a field called `charset`, which is where some payment sites name theirs.
+
+    A question may have such a field too. So unless it is `trusted`, it counts only for text that is not UTF-8.
+    """
+    label = dict(fields).get(b"charset")
+    if label and (trusted or not _is_utf8(b"&".join(part for field in fields for part in field))):
+        with contextlib.suppress(FlowError):
+            return codec_of(label)
+    return None
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def query_in_utf8(query: bytes) -> bytes:
+    """Starlette reads every query as UTF-8, whatever its `charset` says."""
+    pairs = parse_qsl(query.decode("latin-1"), keep_blank_values=True, encoding="latin-1")
+    fields = [(name.encode("latin-1"), text.encode("latin-1")) for name, text in pairs]
+    if (charset := named_charset(fields, trusted=False)) is None:
+        return query
+    decoded = [(name.decode(charset, "replace"), text.decode(charset, "replace")) for name, text in fields]
+    return urlencode(decoded, safe="?=").encode()  # some sites add their parameters with a second `?`
 
 
 def plain_name(filename: str) -> str:

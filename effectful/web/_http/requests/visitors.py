@@ -17,6 +17,7 @@ from ..settings import Settings, signed_in_user, user_id
 from .addresses import Address, Use, parse, quoted
 from .bodies import FlowRequest
 from .submissions import is_json
+from .texts import query_in_utf8
 
 # The library's own parameters in a query, besides the commands. The flow and the app never see them.
 ANEW = "_anew"  # start, although a commit is unfinished
@@ -37,6 +38,8 @@ class Visitor:
         self.settings = settings
         self.parameters: dict[str, str] = {}
         self.scope = self._without_own_parameters(scope) if b"_" in scope["query_string"] else scope
+        if b"charset=" in (query := self.scope["query_string"]):
+            self.scope = {**self.scope, "query_string": query_in_utf8(query)}
         self.start = quoted(path)
         self.headers = _headers(list(scope["headers"]))
         self._secure = scope.get("scheme") == "https" or (settings.base_url or "").startswith("https:")

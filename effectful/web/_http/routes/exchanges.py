@@ -18,7 +18,7 @@ from ..pages.responses import View, freeze, onward
 from ..pages.templating import STYLESHEET, stylesheet_at
 from ..requests.addresses import Address, Use
 from ..requests.visitors import Visitor
-from . import refusals
+from . import outermost, prefetching, refusals
 
 _FAILED = b'<p role="alert">Something went wrong. Reload the page to try again.</p>'
 
@@ -28,7 +28,8 @@ class Exchange:
 
     def __init__(self, visitor: Visitor, send: Send) -> None:
         self.visitor = visitor
-        self.reply = Reply(send, head=visitor.scope["method"] == "HEAD", framing=visitor.settings.framing)
+        framing = outermost.leave_framing(visitor.scope, visitor.settings.framing)
+        self.reply = Reply(send, head=visitor.scope["method"] == "HEAD", framing=framing)
         self.stylesheet = stylesheet_at(visitor.start)
         self.run_id: str | None = None
         self.address: Address | None = None
@@ -45,6 +46,8 @@ class Exchange:
         """Turn refusals into pages, unless the app wants to."""
         visitor, reply = self.visitor, self.reply
         with current_request.bind(visitor.request), visitor.settings.templates.speaking():
+            if prefetching.is_prefetch(visitor):
+                return await reply.finish(prefetching.declined(visitor))
             try:
                 if not visitor.settings.vault.unlocked:
                     await visitor.settings.vault.unlock()

@@ -11,12 +11,12 @@ from ..._runs.limits import size_in_words
 from ..._runs.questions import CARRY_ON, Submission
 from ..._runs.storage.run import Run
 from ..errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
+from ..pages.problems import kind_of, problem
 from ..pages.responses import View, html_view
 from ..pages.templating import ours
 from ..requests import recents
 from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE, Visitor
-from .showing import problem
 
 _ERRORS: dict[type, type[FlowError]] = {
     errors.NoSuchPage: PageNotFound,
@@ -68,8 +68,9 @@ def refusal_page(
 ) -> View:
     headers = [(name.lower().encode(), value.encode()) for name, value in (error.headers or {}).items()]
     if visitor.wants_json:
-        ways = {name: url for name in ("restart", "resume") if (url := getattr(error, name))}
-        return problem(error.status_code, error.title, error.detail, *headers, **ways)
+        more = {name: value for name in ("restart", "resume", "limit") if (value := getattr(error, name, None))}
+        kind = "moved" if error.title is _MOVED else kind_of(error)
+        return problem(kind, error.status_code, error.title, error.detail, *headers, **more)
     link, link_text, typed = error.restart, Message("Start again"), []
     if address and address.use is Use.PAGE and error.status_code in (400, 405, 413, 415):
         link, link_text = visitor.url(*address), Message("Go back to the page")
