@@ -6,6 +6,7 @@ from ._protocol import StoreUnavailable
 
 TIMEOUT = 3.0
 BATCH = 256  # Ids that a scan fetches at a time.
+LAST_ID = "\x80"  # It sorts after every id, since those are ASCII.
 
 
 def checked_timeout(seconds: float) -> float:
@@ -14,10 +15,10 @@ def checked_timeout(seconds: float) -> float:
     return seconds
 
 
-def check_schema(found: int, known: int) -> None:
+def check_schema(found: int, known: int, part: str = "schema") -> None:
     """Refuse data whose layout this release does not know, before anything can damage it."""
     if found != known:
         raise StoreUnavailable(
-            f"The store has schema version {found}, but this release of effectful knows only version "
+            f"The store has {part} version {found}, but this release of effectful knows only version "
             f"{known}. Upgrade effectful-web, or use another store."
         )

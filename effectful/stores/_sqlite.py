@@ -1,67 +1,25 @@
-"""The default store: one SQLite file, shared by the workers of one machine.
-
-A step's cost is mostly the pages that it dirties. So claims live in the run's own row, and records are appended
-to a table of their own. Release 0.1 finds expired runs by `due`, so that is kept at or before the minute of expiry.
-"""
+"""The default store: one SQLite file, shared by the workers of one machine."""
 
 import asyncio
-import functools
-import json
 import math
 import os
 import time
-from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
+from collections.abc import AsyncGenerator, Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any
 
+from . import _sqlite_index as indexes
+from . import _sqlite_runs as runs
 from . import _sqlite_space as space
-from ._common import BATCH, TIMEOUT, check_schema, checked_timeout
+from ._common import BATCH, LAST_ID, TIMEOUT, check_schema, checked_timeout
+from ._indexing import Index, Taken
 from ._protocol import Claim, Snapshot, StoreUnavailable
-from ._rules import RunState, minute
-from ._sqlite_file import SQLiteFile, TooLarge
-
-_VERSION = 1
-_SCHEMA = (
-    "CREATE TABLE effectful_schema (version INTEGER NOT NULL)",
-    f"INSERT INTO effectful_schema VALUES ({_VERSION})",
-    """CREATE TABLE effectful_runs (
-        id TEXT PRIMARY KEY, version INTEGER NOT NULL, expires REAL NOT NULL,
-        due INTEGER NOT NULL, claims TEXT
-    ) WITHOUT ROWID""",
-    "CREATE INDEX effectful_runs_due ON effectful_runs (due)",
-    """CREATE TABLE effectful_records (
-        run TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, UNIQUE (run, key)
-    )""",
-)
-_EXPIRY_INDEX = "CREATE INDEX IF NOT EXISTS effectful_runs_expires ON effectful_runs (expires)"
-
-# The most that one operation handles on the event loop.
-_QUICK_BYTES = 128 << 10
-_QUICK_KEYS = 16
+from ._rules import RunState
+from ._sqlite_file import SQLiteFile
 
 _SHRINKS = 16  # The most for each portion that is deleted: enough to gain on a backlog.
-
-_RECORD = "FROM effectful_records WHERE run = ? AND key = ?"
-_PUT = """INSERT INTO effectful_records VALUES (?, ?, ?)
-    ON CONFLICT (run, key) DO UPDATE SET value = excluded.value"""
-_PUT_OVER_SMALL = f"{_PUT} WHERE length(value) <= {_QUICK_BYTES}"
-_CLAIM_ALONE = "UPDATE effectful_runs SET claims = ? WHERE id = ? AND version = ? AND claims IS NULL AND expires > ?"
-_END_ALONE = """UPDATE effectful_runs SET version = version + 1, expires = ?, claims = NULL
-    WHERE id = ? AND version = ? AND expires > ? AND due <= ? AND instr(claims, ?) = 1"""
-_SCAN = f"SELECT expires, id, version FROM effectful_runs WHERE {{}} LIMIT {BATCH}"
-_SCAN_EXPIRED = _SCAN.format("(expires, id) > (?, ?) AND expires <= ? ORDER BY expires, id")
-_SCAN_LIVE = _SCAN.format("id > ? AND +expires > ? ORDER BY id")  # By id, because their expiry moves.
-
-_quoted = json.encoder.encode_basestring_ascii
-
-_Rule = Callable[[RunState, float], bool]
-_Records = Mapping[str, bytes | None]
-
-
-class _StubInTheWay(Exception):
-    """The id of a new run is that of one which is still being deleted."""
 
 
 class SQLiteStore:
@@ -74,7 +32,7 @@ class SQLiteStore:
         self._file = SQLiteFile(self.path, checked_timeout(timeout), _prepare)
 
     async def read(self, run: str, keys: Sequence[str]) -> Snapshot:
-        return await self._file.run(_read, run, keys, writes=False, quick=len(keys) <= _QUICK_KEYS)
+        return await self._file.run(runs.read, run, keys, writes=False, quick=len(keys) <= runs.QUICK_KEYS)
 
     async def write(
         self,
@@ -86,25 +44,26 @@ class SQLiteStore:
         claim: Claim | None = None,
         release: bool = False,
         durable: bool = False,
+        index: Index | None = None,
     ) -> bool:
-        small = len(records) <= _QUICK_KEYS and sum(map(len, filter(None, records.values()))) <= _QUICK_BYTES
-        operation = _write_durably if durable else _write
+        small = len(records) <= runs.QUICK_KEYS and sum(map(len, filter(None, records.values()))) <= runs.QUICK_BYTES
+        args = (index, run, version, records, keep, claim, release)
         while True:
             try:
-                return await self._file.run(
-                    operation, run, version, records, keep, claim, release, writes=True, quick=small and not durable
-                )
-            except _StubInTheWay:
+                if not durable:
+                    return await self._file.run(_write_alone, *args, writes=True, quick=small)
+                return await self._file.run_durably(_write, *args, alone=not small)
+            except runs.StubInTheWay:
                 await self._portion(space.clear, run)
 
     async def claim(self, claim: Claim, version: int, seconds: float, *, expired: bool = False) -> bool:
-        return await self._file.run(_claim, claim, version, seconds, expired, writes=True)
+        return await self._file.run(runs.claim, claim, version, seconds, expired, writes=True)
 
     async def renew(self, claim: Claim, seconds: float) -> bool:
         def rule(state: RunState, now: float) -> bool:
             return state.renew(now, claim, seconds)
 
-        return await self._file.run(_change, claim.run, rule, writes=True)
+        return await self._file.run(runs.change, claim.run, rule, writes=True)
 
     async def delete(self, run: str) -> None:
         if await self._file.run(space.delete, run, writes=True, quick=False):
@@ -113,7 +72,7 @@ class SQLiteStore:
     async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
         after, quick = (-math.inf, ""), expired  # Workers ask often, and usually nothing has expired.
         while True:
-            rows = await self._file.run(_scan, expired, after, writes=False, quick=quick)
+            rows = await self._file.run(runs.scan, expired, after, writes=False, quick=quick)
             for _, run, version in rows:
                 if version:
                     yield run
@@ -122,6 +81,40 @@ class SQLiteStore:
             if len(rows) < BATCH:
                 return
             after, quick = rows[-1][:2], False
+
+    async def take(
+        self,
+        queue: str,
+        key: str,
+        holder: str,
+        seconds: float,
+        keys: Sequence[str],
+        *,
+        limit: int,
+        skip: Collection[str] = (),
+    ) -> list[Taken]:
+        wanted = indexes.Wanted(queue, key, holder, seconds, limit, frozenset(skip))
+        quick = limit <= BATCH and len(keys) <= runs.QUICK_KEYS
+        taken: list[Taken] = []
+        while wanted.limit > 0 and await self._file.run(indexes.any_due, wanted, writes=False):
+            batch, stopped_short = await self._file.run(indexes.take, wanted, keys, writes=True, quick=quick)
+            taken += batch
+            if not stopped_short:
+                break
+            wanted = wanted._replace(limit=limit - len(taken), skip={*wanted.skip, *(each.run for each in batch)})
+            await asyncio.sleep(0)
+        return taken
+
+    async def find(self, labels: Collection[str], *, limit: int, before: str | None = None) -> list[str]:
+        quick = limit * len(labels) <= 2 * BATCH
+        return await self._file.run(indexes.find, labels, limit, before, writes=False, quick=quick)
+
+    async def wake(self, labels: Collection[str], queue: str) -> int:
+        total, before = 0, LAST_ID if await self.find(labels, limit=1) else None
+        while before is not None:
+            woken, before = await self._file.run_durably(indexes.wake, labels, queue, before)
+            total += woken
+        return total
 
     async def aclose(self) -> None:
         await self._file.aclose()
@@ -145,132 +138,36 @@ class SQLiteStore:
         return more
 
 
+def _write(db: Connection, quick: bool, index: Index | None, run: str, *args: Any) -> bool:
+    written = runs.write(db, quick, run, *args)
+    if written and index is not None:
+        indexes.update(db, run, index)
+    return written
+
+
+def _write_alone(db: Connection, *args: Any) -> bool:
+    db.execute("BEGIN IMMEDIATE")
+    if written := _write(db, *args):
+        db.execute("COMMIT")
+    return written
+
+
 def _prepare(db: Connection) -> None:
-    exists = "SELECT 1 FROM sqlite_master WHERE name = 'effectful_schema'"
+    check_schema(_version(db, "effectful_schema", runs.VERSION, runs.SCHEMA), runs.VERSION)
+    db.execute(runs.EXPIRY_INDEX)
+    check_schema(_version(db, "effectful_index_schema", indexes.VERSION, indexes.SCHEMA), indexes.VERSION, "index")
+
+
+def _version(db: Connection, table: str, version: int, schema: Sequence[str]) -> int:
+    """The version in `table`. If there is no such table, it is created along with `schema`."""
+    exists = f"SELECT 1 FROM sqlite_master WHERE name = '{table}'"
     if not db.execute(exists).fetchall():
         db.execute("BEGIN IMMEDIATE")
         if not db.execute(exists).fetchall():  # Another worker may have been quicker.
-            for statement in _SCHEMA:
+            db.execute(f"CREATE TABLE {table} (version INTEGER NOT NULL)")
+            db.execute(f"INSERT INTO {table} VALUES ({version})")
+            for statement in schema:
                 db.execute(statement)
         db.execute("COMMIT")
-    check_schema(db.execute("SELECT max(version) FROM effectful_schema").fetchone()[0], _VERSION)
-    db.execute(_EXPIRY_INDEX)
-
-
-@functools.cache
-def _select(count: int) -> str:
-    """One statement that reads `count` records, with 0 in place of a large one, whose bytes stay on disk."""
-    column = (
-        f", (SELECT CASE WHEN length(value) <= {_QUICK_BYTES} THEN value ELSE 0 END"
-        " FROM effectful_records WHERE run = id AND key = ?)"
-    )
-    return f"SELECT version, expires{column * count} FROM effectful_runs WHERE id = ?"
-
-
-def _read(db: Connection, quick: bool, run: str, keys: Sequence[str]) -> Snapshot:
-    if quick:
-        row = db.execute(_select(len(keys)), (*keys, run)).fetchone()
-    else:
-        db.execute("BEGIN")
-        row = db.execute(_select(0), (run,)).fetchone()
-    if row is None or not row[0]:
-        return Snapshot(0, False, [None] * len(keys))
-    version, expires, *values = row
-    if not quick:
-        values = [db.execute(f"SELECT (SELECT value {_RECORD})", (run, key)).fetchone()[0] for key in keys]
-    elif 0 in values:
-        raise TooLarge
-    return Snapshot(version, expires <= time.time(), values)
-
-
-def _alone(claim: Claim) -> str:
-    """How a run's claims begin if this is the only one. `json.dumps`, which writes all others, puts in spaces."""
-    return f"{{{_quoted(claim.key)}:[{_quoted(claim.holder)},"
-
-
-def _claim(db: Connection, quick: bool, claim: Claim, version: int, seconds: float, expired: bool) -> bool:
-    """Usually the run has no other claim and will outlast this one, and then one statement does it."""
-    lapses = time.time() + seconds
-    claims = f"{_alone(claim)}{lapses!r}]}}"
-    if version and not expired and db.execute(_CLAIM_ALONE, (claims, claim.run, version, lapses)).rowcount:
-        return True
-    return _change(db, quick, claim.run, lambda state, now: state.claim(now, claim, version, seconds, expired))
-
-
-def _change(db: Connection, quick: bool, run: str, rule: _Rule) -> bool:
-    db.execute("BEGIN IMMEDIATE")
-    if changed := _follow(db, run, rule):
-        db.execute("COMMIT")
-    return changed
-
-
-def _follow(db: Connection, run: str, rule: _Rule) -> bool:
-    execute = db.execute
-    row = execute("SELECT version, expires, claims, due FROM effectful_runs WHERE id = ?", (run,)).fetchone()
-    state = RunState(row[0], row[1], json.loads(row[2]) if row[2] else {}) if row else RunState()
-    if not rule(state, time.time()):
-        return False
-    if row and not row[0]:
-        raise _StubInTheWay
-    due = minute(state.expires)
-    values = (state.version, state.expires, json.dumps(state.claims) if state.claims else None, run)
-    if row is None:
-        execute(
-            "INSERT INTO effectful_runs (due, version, expires, claims, id) VALUES (?, ?, ?, ?, ?)",
-            (due, *values),
-        )
-    else:
-        execute("UPDATE effectful_runs SET version = ?, expires = ?, claims = ? WHERE id = ?", values)
-        if due < row[3]:
-            execute("UPDATE effectful_runs SET due = ? WHERE id = ?", (due, run))
-    return True
-
-
-def _write(
-    db: Connection,
-    quick: bool,
-    run: str,
-    version: int,
-    records: _Records,
-    keep: float,
-    claim: Claim | None,
-    release: bool,
-) -> bool:
-    """Usually this ends the run's only claim, and then the row need not be read first."""
-    execute = db.execute
-    execute("BEGIN IMMEDIATE")
-    now = time.time()
-    ended = (
-        release
-        and claim
-        and execute(_END_ALONE, (now + keep, run, version, now, minute(now + keep), _alone(claim))).rowcount
-    )
-    if not ended and not _follow(db, run, lambda state, now: state.write(now, version, keep, claim, release)):
-        return False
-    rows = []
-    for key, value in records.items():  # Dropping a large record takes as long as reading it.
-        if value is not None:
-            rows.append((run, key, value))
-        elif quick and execute(f"SELECT 1 {_RECORD} AND length(value) > {_QUICK_BYTES}", (run, key)).fetchone():
-            raise TooLarge
-        else:
-            execute(f"DELETE {_RECORD}", (run, key))
-    if rows and db.executemany(_PUT_OVER_SMALL if quick else _PUT, rows).rowcount < len(rows):
-        raise TooLarge
-    execute("COMMIT")
-    return True
-
-
-def _write_durably(db: Connection, *arguments: Any) -> bool:
-    db.execute("PRAGMA synchronous = FULL")
-    try:
-        return _write(db, *arguments)
-    finally:
-        db.rollback()  # The setting cannot change inside a transaction.
-        db.execute("PRAGMA synchronous = NORMAL")
-
-
-def _scan(db: Connection, quick: bool, expired: bool, after: tuple[float, str]) -> list[tuple[float, str, int]]:
-    if expired:
-        return db.execute(_SCAN_EXPIRED, (*after, time.time())).fetchall()
-    return db.execute(_SCAN_LIVE, (after[1], time.time())).fetchall()
+    found: int = db.execute(f"SELECT max(version) FROM {table}").fetchone()[0]
+    return found

@@ -23,6 +23,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from . import _sqlite_group as groups
 from . import _sqlite_log as log
 from ._protocol import StoreUnavailable
 
@@ -53,6 +54,7 @@ class SQLiteFile:
         self._quick_lock = threading.Lock()
         self._write_lock = threading.Lock()  # Keeps a busy event loop from starving the thread.
         self._overtaking: deque[tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]] = deque()
+        self._grouping: deque[groups.Job] = deque()
         self._writes = 0
         self._next_checkpoint = 0.0
         self._overrun = False  # Writes outrun the disk, so they queue on the thread behind the checkpoint.
@@ -61,14 +63,20 @@ class SQLiteFile:
         with _process_lock:
             _files.add(self)
 
-    async def run(self, operation: Callable[..., T], *args: Any, writes: bool, quick: bool = True) -> T:
+    async def run(
+        self, operation: Callable[..., T], *args: Any, writes: bool, quick: bool = True, grouped: bool = False
+    ) -> T:
         deadline = time.monotonic() + self._timeout
         pause = 0.001
         while True:
             try:
                 if not quick or not self._connections or (writes and self._overrun):
                     async with asyncio.timeout(deadline - time.monotonic()):
-                        job = self._thread.submit(self._run_slow, operation, args, writes)
+                        if grouped:
+                            self._grouping.append(groups.Job(job := Future[T](), operation, args))
+                            self._thread.submit(self._commit_group)
+                        else:
+                            job = self._thread.submit(self._run_slow, operation, args, writes)
                         return await asyncio.wrap_future(job)
                 done, result = self._try_quick(operation, args, writes)
                 if done:
@@ -91,6 +99,12 @@ class SQLiteFile:
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(pause * 1.5, 0.02)
         raise StoreUnavailable(f"The SQLite store at {self._path} was locked or busy for {self._timeout:g} s.")
+
+    async def run_durably(self, operation: Callable[..., T], *args: Any, alone: bool = False) -> T:
+        """The operation is given a transaction, which others may share unless it is to be `alone`."""
+        if alone:
+            return await self.run(groups.commit, operation, *args, writes=True, quick=False)
+        return await self.run(operation, *args, writes=True, quick=False, grouped=True)
 
     async def truncate(self) -> None:
         """Pages that the database has given up leave its file only at a checkpoint."""
@@ -125,6 +139,13 @@ class SQLiteFile:
     def _run_slow(self, operation: Callable[..., T], args: tuple[Any, ...], writes: bool) -> T:
         self._let_overtake()
         return self._run_here(operation, args, writes)
+
+    def _commit_group(self) -> None:
+        def run(group: list[groups.Job]) -> list[Any]:
+            return self._run_slow(groups.commit, (groups.run_each, group), True)
+
+        if group := groups.next_group(self._grouping):
+            groups.settle(group, run, lambda error: isinstance(error, sqlite3.OperationalError | OSError))
 
     def _let_overtake(self) -> None:
         """Only those that are waiting now, so that the queue moves too."""
@@ -270,6 +291,7 @@ def _after_fork() -> None:
 def _after_fork_in_child() -> None:
     for file in _files:
         file._overtaking.clear()
+        file._grouping.clear()
         file._new_thread()
     _after_fork()
 

@@ -6,6 +6,7 @@ import weakref
 from collections.abc import AsyncGenerator, Callable, Mapping
 from typing import NamedTuple
 
+from .._common import LAST_ID
 from .._protocol import Claim, Snapshot, Store, StoreUnavailable
 from .ids import LIST, digest, new_token
 from .tree import ROOT, Path
@@ -13,7 +14,6 @@ from .tree import ROOT, Path
 _CENTURY = 100 * 365 * 86400.0
 _REMOVAL_SECONDS = 30.0
 _TRIES = 400  # Long enough for the claim of a worker that died in a removal to lapse.
-_AFTER_ALL = "\x80"
 
 
 class Listing(NamedTuple):
@@ -39,7 +39,7 @@ class Lists:
         await self._change(listing, Path.remove)
 
     async def descending(self, label: str, before: str | None) -> AsyncGenerator[Listing, None]:
-        bound = _AFTER_ALL if before is None else before
+        bound = LAST_ID if before is None else before
         while True:
             _, path = await self._read(_entry(label), bound, below=True)
             for member in path.lesser():
