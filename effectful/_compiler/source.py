@@ -197,6 +197,16 @@ def definition_of(code: CodeType, namespace: dict[str, Any], *, importing: bool 
     return found[-1]
 
 
+def was_made_resumable(code: CodeType) -> bool:
+    """Whether plain code is that of a function which `@resumable` has compiled, so that a decorator bypasses that."""
+    sources = (files[code.co_filename] for files in [*_modules.values()] if code.co_filename in files)
+    return any(
+        each.unit and each.decorated and each.first_line <= code.co_firstlineno <= each.node.lineno
+        for source in sources
+        for each in source.definitions.get(code.co_qualname, ())
+    )
+
+
 def was_read(name: str) -> bool:
     return module_name(name) in _modules
 

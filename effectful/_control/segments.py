@@ -16,7 +16,7 @@ from .._compiler.frames import Frame, fork_loops, read_locals, single_use_manage
 from .._compiler.generators import Resumable, Step, generators_of
 from .._compiler.holders import in_use
 from .._compiler.passages import Passage, is_passage, mark_captured, passages_of, through
-from .._compiler.source import is_installed
+from .._compiler.source import is_installed, was_made_resumable
 from .._compiler.units import by_code
 from .._errors import CaptureRefused, NotResumable
 from .cancel_scopes import scope_in_frame, scope_of
@@ -63,7 +63,12 @@ class Live:
 
     def refusal(self) -> NotResumable:
         code = self.culprit
-        if _is_foreign(code):
+        if was_made_resumable(code):
+            fix = (
+                "Another of its decorators undoes @resumable, as @typechecked and @validate_call do. Move that one to "
+                "the functions that it calls."
+            )
+        elif _is_foreign(code):
             fix = (
                 "It is part of an installed library. Unless you can decorate it, keep the capture (in a web flow, the "
                 "page) out of what it calls. For a decorator that retries, put it on a function that makes only the "

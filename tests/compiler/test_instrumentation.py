@@ -7,7 +7,7 @@ import traceback
 import pytest
 from typeguard import typechecked
 
-from effectful import resumable
+from effectful import NotResumable, resumable
 from effectful._compiler.instrumentation import changes
 from effectful._compiler.source import NoSource
 from tests.support.driving import drive, pause
@@ -56,6 +56,16 @@ def test_typeguards_checks_are_said_to_be_lost():
 
     assert caught[0].filename == __file__
     assert drive("bytes", checked, 1) == 1
+
+
+def test_in_the_other_order_the_error_says_what_undid_resumable():
+    @typechecked
+    @resumable
+    async def checked(number: int):
+        return await pause(number)
+
+    with pytest.raises(NotResumable, match=r"checked\(\).* undoes @resumable"):
+        drive("copied", checked, 1)
 
 
 @pytest.mark.parametrize(("old", "new"), [("+", "-"), ("20", "21"), ("<", ">"), ("abs", "int")])
