@@ -6,7 +6,7 @@ from ._protocol import StoreUnavailable
 
 TIMEOUT = 3.0
 BATCH = 256  # Ids that a scan fetches at a time.
-LAST_ID = "\x80"  # It sorts after every id, since those are ASCII.
+LAST_ID = "\x7f" * 101  # It sorts after every id, since those are ASCII and shorter.
 
 
 def checked_timeout(seconds: float) -> float:

@@ -16,6 +16,7 @@ from typing import Any
 
 import asyncpg
 
+from . import _postgres_index as indexes
 from . import _postgres_sql as sql
 from ._common import check_schema
 from ._postgres_url import Target
@@ -50,9 +51,10 @@ class Session:
             await connection.execute("ROLLBACK")
         else:
             await connection.execute(sql.session(timeout, target.search_path))
-        if not (await self.fetch(sql.CREATED))[0][0]:
-            await self.fetch(sql.CREATE)
-        check_schema((await self.fetch(sql.GET_VERSION))[0][0], sql.VERSION)
+        for schema in sql.SCHEMA, indexes.SCHEMA:
+            if not (await self.fetch(schema.created()))[0][0]:
+                await self.fetch(schema.create())
+            check_schema((await self.fetch(schema.get_version()))[0][0], schema.version, schema.name)
 
     async def _is_shared(self, target: Target) -> bool:
         """A pooler greets a client before it has chosen a server process, so it has to make up the process's id."""

@@ -5,16 +5,17 @@ READ COMMITTED an UPDATE that waited for a rival checks its conditions again on 
 one wins. Conditions use `clock_timestamp()`, which goes on during that wait.
 """
 
-from ._common import BATCH
+from typing import NamedTuple
 
-VERSION = 1
+from ._common import BATCH
 
 
 def session(timeout: float, search_path: str | None) -> str:
     """Every statement has an index, and a plan made while the tables were small must not outlive that time."""
     return f"""{_settings(timeout, search_path, local=False)};
         SET default_transaction_isolation = 'read committed';
-        SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET jit = off"""
+        SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; SET enable_bitmapscan = off;
+        SET jit = off"""
 
 
 def begin(timeout: float, search_path: str | None) -> str:
@@ -35,22 +36,43 @@ def _settings(timeout: float, search_path: str | None, *, local: bool) -> str:
     return "SELECT " + ", ".join(f"set_config('{name}', {value}, {local})" for name, value in values.items())
 
 
-CREATED = "SELECT to_regclass('effectful_schema') IS NOT NULL"
+class Schema(NamedTuple):
+    """Some tables, and the one that holds their version."""
 
-# After the lock, pg_class is asked directly: to_regclass could answer from its cache.
-CREATE = f"""
-DO $$ BEGIN
-    PERFORM pg_advisory_xact_lock(hashtext('effectful_schema'));
-    IF EXISTS (SELECT FROM pg_class WHERE relname = 'effectful_schema' AND pg_table_is_visible(oid)) THEN
-        RETURN;
-    END IF;
-    CREATE TABLE effectful_schema (version integer PRIMARY KEY);
-    INSERT INTO effectful_schema VALUES ({VERSION});
+    name: str
+    table: str
+    version: int
+    statements: str
+
+    def created(self) -> str:
+        return f"SELECT to_regclass('{self.table}') IS NOT NULL"
+
+    def create(self) -> str:
+        """After the lock, pg_class is asked directly: to_regclass could answer from its cache."""
+        return f"""DO $$ BEGIN
+            PERFORM pg_advisory_xact_lock(hashtext('effectful_schema'));
+            IF EXISTS (SELECT FROM pg_class WHERE relname = '{self.table}' AND pg_table_is_visible(oid)) THEN
+                RETURN;
+            END IF;
+            CREATE TABLE {self.table} (version integer PRIMARY KEY);
+            INSERT INTO {self.table} VALUES ({self.version});
+            {self.statements}
+        END $$"""
+
+    def get_version(self) -> str:
+        return f"SELECT max(version) FROM {self.table}"
+
+
+SCHEMA = Schema(
+    "schema",
+    "effectful_schema",
+    1,
+    """
     CREATE TABLE effectful_runs (
         id text COLLATE "C" PRIMARY KEY,
         version bigint NOT NULL,
         expires timestamptz NOT NULL,
-        claims jsonb NOT NULL DEFAULT '{{}}'  -- key: [holder, when it lapses]
+        claims jsonb NOT NULL DEFAULT '{}'  -- key: [holder, when it lapses]
     ) WITH (fillfactor = 80);
     CREATE INDEX effectful_runs_expires ON effectful_runs (expires, id);
     CREATE TABLE effectful_records (
@@ -60,10 +82,8 @@ DO $$ BEGIN
         PRIMARY KEY (run, key)
     );
     ALTER TABLE effectful_records ALTER value SET STORAGE EXTERNAL;  -- Ciphertext does not compress.
-END $$
-"""
-
-GET_VERSION = "SELECT max(version) FROM effectful_schema"
+    """,
+)
 
 READ = """
 SELECT version, expires <= clock_timestamp(), ARRAY(
@@ -73,44 +93,50 @@ SELECT version, expires <= clock_timestamp(), ARRAY(
 """
 
 # In all that follow, $1 is the run and $2 a number of seconds.
-_THEN = "statement_timestamp() + make_interval(secs => $2)"
+THEN = "statement_timestamp() + make_interval(secs => $2)"
 
-# $3 and $4 are the records to set, and $5 the keys to delete.
-_WITH_RECORDS = """
-WITH changed AS ({} RETURNING id), put AS (
+
+def writing(change: str, more: str = "") -> str:
+    """$3 and $4 are the records to set, and $5 the keys to delete. `more` is further parts of the WITH."""
+    return f"""
+WITH changed AS ({change} RETURNING id), put AS (
     INSERT INTO effectful_records SELECT id, key, value
     FROM changed, unnest($3::text[], $4::bytea[]) AS records (key, value)
     ON CONFLICT (run, key) DO UPDATE SET value = excluded.value
 ), dropped AS (
     DELETE FROM effectful_records WHERE run = $1 AND key = ANY ($5::text[])
         AND cardinality($5) > 0 AND EXISTS (SELECT FROM changed)
-) SELECT true FROM changed
+){more} SELECT true FROM changed
 """
 
-INSERT = _WITH_RECORDS.format(f"INSERT INTO effectful_runs VALUES ($1, 1, {_THEN}) ON CONFLICT DO NOTHING")
+
+NEW_RUN = f"INSERT INTO effectful_runs VALUES ($1, 1, {THEN}) ON CONFLICT DO NOTHING"
+INSERT = writing(NEW_RUN)
 
 # $6 is the version, $7 and $8 the claim's key and holder or null, and $9 the claims to release.
-UPDATE = _WITH_RECORDS.format(f"""
+NEXT_VERSION = f"""
     UPDATE effectful_runs SET version = version + 1, claims = claims - $9::text[], expires = greatest(
-        {_THEN}, (SELECT max((value ->> 1)::timestamptz) FROM jsonb_each(claims - $9::text[]))
+        {THEN}, (SELECT max((value ->> 1)::timestamptz) FROM jsonb_each(claims - $9::text[]))
     ) WHERE id = $1 AND version = $6 AND expires > clock_timestamp()
         AND ($7::text IS NULL OR claims -> $7 ->> 0 = $8)
-""")
+"""
+UPDATE = writing(NEXT_VERSION)
 
 # $3 and $4 are the claim's key and holder.
-_HOLD = f"claims || jsonb_build_object($3::text, jsonb_build_array($4::text, {_THEN}))"
+HOLD = f"claims || jsonb_build_object($3::text, jsonb_build_array($4::text, {THEN}))"
+UNCLAIMED = "coalesce((claims -> $3 ->> 1)::timestamptz <= clock_timestamp(), true)"
 
 CLAIM = f"""
-UPDATE effectful_runs SET claims = {_HOLD},
-    expires = CASE WHEN $6 THEN expires ELSE greatest(expires, {_THEN}) END
+UPDATE effectful_runs SET claims = {HOLD},
+    expires = CASE WHEN $6 THEN expires ELSE greatest(expires, {THEN}) END
 WHERE id = $1 AND version = $5 AND (expires <= clock_timestamp()) = $6
-    AND coalesce((claims -> $3 ->> 1)::timestamptz <= clock_timestamp(), true)
+    AND {UNCLAIMED}
 RETURNING true
 """
 
 RENEW = f"""
-UPDATE effectful_runs SET claims = CASE WHEN $2::float8 > 0 THEN {_HOLD} ELSE claims - $3 END,
-    expires = CASE WHEN expires > clock_timestamp() THEN greatest(expires, {_THEN}) ELSE expires END
+UPDATE effectful_runs SET claims = CASE WHEN $2::float8 > 0 THEN {HOLD} ELSE claims - $3 END,
+    expires = CASE WHEN expires > clock_timestamp() THEN greatest(expires, {THEN}) ELSE expires END
 WHERE id = $1 AND claims -> $3 ->> 0 = $4
 RETURNING true
 """

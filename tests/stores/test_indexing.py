@@ -12,7 +12,7 @@ from effectful.stores._indexing import Due, Index
 
 from .helpers import LONG, Released, scanned
 
-NATIVE = ["memory", "sqlite"]
+NATIVE = ["memory", "sqlite", "postgres", "pgbouncer"]
 NOW, LATER = Due("q", 0), Due("q", LONG / 2)
 
 pytestmark = pytest.mark.parametrize(
