@@ -10,10 +10,10 @@ from starlette.responses import Response
 from ..web._forms._asked import _Choice, _Form
 from ..web._forms.wording.speech import current_speech
 from ..web._http.pages.responses import View
-from ..web._runs.answers import memory, trails
+from ..web._runs.answers import reviews
 from ..web._runs.engine import Loan
 from ..web._runs.errors import Expired
-from ..web._runs.questions import BUTTON, Answers
+from ..web._runs.questions import Answers
 from ..web._runs.steps.sealing import opened
 from ..web._runs.storage.records import Kind
 from ..web._runs.storage.run import Run
@@ -95,13 +95,8 @@ def _made(view: View, undrawn: Undrawn) -> dict[str, Any]:
 
 async def _question(run: Run, shown: Shown, loan: Loan, known: dict[str, Any]) -> Seen:
     question, bindings = opened(run, shown.page.drawing or b"", loan)
-    listed = await trails.stored_trail(run, shown.page_id) if shown.page.kind == Kind.REVIEW else []
-    summaries = []
-    for given in listed:
-        earlier, theirs = opened(run, given.drawing or b"", loan)
-        with theirs:
-            title, rows = earlier.summary(memory.with_files_among(given.answers, run.status.files))
-        summaries.append((title, {title: str(given.answers[BUTTON][0])} if BUTTON in given.answers else dict(rows)))
+    is_review = shown.page.kind == Kind.REVIEW
+    listed = await reviews.listed(run, shown.page_id, shown.page, question, loan) if is_review else []
     with bindings:
         answers, invalid = shown.answers(question, run.status)
         content = question.as_json(answers)
@@ -117,10 +112,10 @@ async def _question(run: Run, shown: Shown, loan: Loan, known: dict[str, Any]) -
         back=shown.page.previous is not None,
         values=content.get("values", {}),
         errors={each["pointer"][1:].replace("/", "."): each["detail"] for each in problems},
-        answers=tuple(summaries),
+        answers=tuple((entry.title, dict(entry.rows)) for entry in listed),
         template=question.template,
         context=question.context or {},
         **known,
     )
     filled = (question.initial or {}) if answers is None else answers
-    return Seen(page, shown.page.kind, question, filled, tuple(given.page for given in listed))
+    return Seen(page, shown.page.kind, question, filled, tuple(entry.page for entry in listed))

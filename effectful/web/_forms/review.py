@@ -4,14 +4,15 @@ from collections.abc import Coroutine, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+from .._runs.answers.memory import as_typed
 from .._runs.flow.pages import _pose, checked_buttons, must_await
-from .._runs.questions import Answers, Invalid
+from .._runs.questions import BUTTON, Answers, Invalid
 from .._runs.storage.records import Kind
 from ._asked import _Question
 from .arguments import checked_progress
 from .models.models import Written
 from .showing import json
-from .wording.speech import Message
+from .wording.speech import Message, current_speech
 
 
 def review(
@@ -64,6 +65,13 @@ class _Review(_Question):
 
     def wording(self) -> tuple[list[str], list[str]]:
         return [], []
+
+    def in_words(self, question: Any, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
+        say = current_speech().say
+        if question is None:
+            return say(Message("Earlier answers")), as_typed(answers)
+        title, rows = question.summary(answers)
+        return title, [(title, say(answers[BUTTON][0]))] if BUTTON in answers else rows
 
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         return self._variables(invalid, invalid.fields if invalid else {}, title=self.heading, submit=self.submit)

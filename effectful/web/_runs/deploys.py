@@ -1,8 +1,6 @@
 """Carrying on from a stale page: from the latest page that the new code can resume, or else from the start."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
-from typing import Any
 
 from effectful import InvalidContinuation, StaleContinuation
 
@@ -10,7 +8,6 @@ from .answers import trails
 from .answers.trails import Carry
 from .engine import Loan
 from .errors import Stale
-from .steps.sealing import bound
 from .steps.stops import Plan
 from .storage.ids import new_page_id
 from .storage.records import START, STATE, TYPED, Given, Kind, Page, Typed
@@ -75,13 +72,6 @@ async def _still_ahead(run: Run, carry: Carry, behind: list[Given]) -> list[Give
     trail = enumerate(await trails.stored_trail(run, carry.trail))
     ahead = [given for number, given in trail if number not in taken and not (given.asked and given.asked[0] in keys)]
     return [given._replace(just_sent=False) for given in ahead]
-
-
-async def question_of_format_1(run: Run, page_id: str, loan: Loan) -> tuple[Any, AbstractContextManager[None]]:
-    """It has its question, and the bindings to draw that under, only in the continuation."""
-    state = await run.read(STATE + page_id)
-    k = loan.unseal(run, STATE + page_id, state or b"")
-    return k.frames[-1].variables["question"], bound(k.bindings)
 
 
 async def as_before(run: Run, page: Page) -> Page:

@@ -4,19 +4,18 @@ import json
 import logging
 import re
 from collections.abc import Mapping
-from typing import Any
 from urllib.parse import quote
 
 from effectful import StaleContinuation
 
 from ..._forms.wording.speech import Message, current_speech
 from ..._runs import deploys
-from ..._runs.answers import memory, trails
+from ..._runs.answers import reviews
 from ..._runs.engine import Loan
 from ..._runs.errors import Expired, Stale
-from ..._runs.questions import BACK, BUTTON, CHANGE
+from ..._runs.questions import BACK, CHANGE
 from ..._runs.steps.sealing import opened
-from ..._runs.storage.records import Given, Kind
+from ..._runs.storage.records import Kind
 from ..._runs.visits import Shown, Visit
 from ..callers import Present
 from ..pages.responses import Header, View, html_view
@@ -92,14 +91,16 @@ class Showing:
     async def _question(self, loan: Loan) -> View:
         shown, page, wants_json = self._shown, self._shown.page, self._visitor.wants_json
         try:
-            question, bindings = await self._opened(shown.page_id, page.drawing, loan)
+            question, bindings = await reviews.question_of(self._run, shown.page_id, page.drawing, loan)
         except StaleContinuation:
             if page.view is None or wants_json:
                 raise
             return self._readdressed(View.unpack(shown.filled or page.view))
         if shown.filled and not wants_json:
             return self._readdressed(View.unpack(shown.filled))
-        listed = await self._listed(loan) if page.kind == Kind.REVIEW else None
+        listed = None
+        if page.kind == Kind.REVIEW:
+            listed = await reviews.listed(self._run, shown.page_id, page, question, loan)
         with bindings:
             answers, invalid = shown.answers(question, self._run.status)
             if wants_json and invalid and self._refused:
@@ -112,35 +113,13 @@ class Showing:
             url = f"{self._url}?{HIDE}={quote(','.join(secrets))}" if secrets else self._url
             variables = {"url": url, "back": page.previous is not None, **ours(buttons=question.buttons)}
             if listed is not None:
-                variables["answers"] = listed
+                variables["answers"] = [entry.shown() for entry in listed]
             return html_view(self._caller.draw(question.template, variables | question.variables(answers, invalid)))
 
-    async def _opened(self, page_id: str, drawing: bytes | None, loan: Loan) -> tuple[Any, Any]:
-        if drawing is not None:
-            return opened(self._run, drawing, loan)
-        return await deploys.question_of_format_1(self._run, page_id, loan)
-
-    async def _listed(self, loan: Loan) -> list[dict[str, Any]]:
-        listed = []
-        for given in await trails.stored_trail(self._run, self._shown.page_id):
-            title, rows = await self._summary(given, loan)
-            change = given.page if given.epoch == self._shown.page.epoch else None
-            listed.append({"title": title, "rows": rows, "change": change})
-        return listed
-
-    async def _summary(self, given: Given, loan: Loan) -> tuple[str, list[tuple[str, str]]]:
-        answers = memory.with_files_among(given.answers, self._run.status.files)
-        try:
-            question, bindings = await self._opened(given.page, given.drawing, loan)
-        except StaleContinuation:
-            return current_speech().say(Message("Earlier answers")), memory.as_typed(answers)
-        with bindings:
-            title, rows = question.summary(answers)
-            return title, [(title, current_speech().say(answers[BUTTON][0]))] if BUTTON in answers else rows
-
-    def _row(self, answer: dict[str, Any]) -> dict[str, object]:
-        rows = [{"label": label, "text": text} for label, text in answer["rows"]]
-        return answer | {"rows": rows, "change": answer["change"] and f"{self._url}?{CHANGE}={answer['change']}"}
+    def _row(self, entry: reviews.Listed) -> dict[str, object]:
+        rows = [{"label": label, "text": text} for label, text in entry.rows]
+        change = f"{self._url}?{CHANGE}={entry.page}" if entry.changeable else None
+        return entry.shown() | {"rows": rows, "change": change}
 
     def _in_json(self, buttons: tuple[str, ...]) -> dict[str, object]:
         back = f"{self._url}?{BACK}" if self._shown.page.previous else None
