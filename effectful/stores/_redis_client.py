@@ -12,6 +12,7 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from . import _redis_index as indexes
 from ._common import check_schema
 from ._protocol import StoreUnavailable
 from ._redis_scripts import DUE, SHARDS, VERSION, VERSION_KEY, Script, channel, index_key
@@ -61,8 +62,9 @@ class Server:
         cleanup.push_async_callback(client.aclose)
         if not self._inspected:
             await self._inspect(client)
-        found = await client.get(VERSION_KEY) or await client.set(VERSION_KEY, VERSION, nx=True, get=True)
-        check_schema(int(found or VERSION), VERSION)
+        for part, key, version in ("schema", VERSION_KEY, VERSION), ("index", indexes.VERSION_KEY, indexes.VERSION):
+            found = await client.get(key) or await client.set(key, version, nx=True, get=True)
+            check_schema(int(found or version), version, part)
         return client
 
     async def _inspect(self, client: Any) -> None:
@@ -84,11 +86,20 @@ class Server:
         self._inspected = True
 
     async def call(
-        self, client: Any, script: Script, keys: Sequence[str | bytes], args: Sequence[object], durable: bool = False
+        self,
+        client: Any,
+        script: Script,
+        keys: Sequence[str | bytes],
+        args: Sequence[object],
+        durable: bool = False,
+        node: Any = None,
     ) -> Any:
+        """On a cluster it goes to `node`, or else to whichever has the keys."""
         try:
             if durable:
-                return await self._call_durably(client, keys[0], "EVAL", script.source, len(keys), *keys, *args)
+                return await self._call_durably(client, script, keys, args, node)
+            if node:
+                return await _evaluate(client, script, keys, args, target_nodes=node)
             return await _evaluate(client, script, keys, args)
         except exceptions.ConnectionError as error:
             # Its subclasses are answers (a wrong password, still loading), and so is a refusal to connect.
@@ -104,20 +115,25 @@ class Server:
                 shards = await self.call(client, DUE, _INDEXES, ())
             return shards
 
-        async def ask(name: str, group: list[int]) -> list[int]:
+        async def ask(node: Any, group: list[int]) -> list[int]:
             with suppress(*ERRORS):  # The scan of each shard will find the node's successor, or fail.
-                indexes = [_INDEXES[shard] for shard in group]
-                return [group[at] for at in await _evaluate(client, DUE, (), indexes, target_nodes=nodes[name])]
+                keys = [_INDEXES[shard] for shard in group]
+                return [group[at] for at in await _evaluate(client, DUE, (), keys, target_nodes=node)]
             return group
 
+        answers = await asyncio.gather(*(ask(*each) for each in await self.by_node(client, shards)))
+        return [shard for due in answers for shard in due]
+
+    async def by_node(self, client: Any, shards: list[int]) -> list[tuple[Any, list[int]]]:
+        """Each node of a cluster, with those of the shards that it is believed to have. A lone server is None."""
+        if not self._cluster:
+            return [(None, shards)]
         await client.initialize()
-        nodes: dict[str, Any] = {}
-        groups: dict[str, list[int]] = {}
+        groups: dict[str, tuple[Any, list[int]]] = {}
         for shard in shards:
             node = client.get_node_from_key(_INDEXES[shard])
-            nodes[node.name] = node
-            groups.setdefault(node.name, []).append(shard)
-        return [shard for due in await asyncio.gather(*map(ask, groups, groups.values())) for shard in due]
+            groups.setdefault(node.name, (node, []))[1].append(shard)
+        return list(groups.values())
 
     async def publish(self, client: Any, text: str) -> None:
         """A cluster passes it on to all its nodes."""
@@ -149,22 +165,27 @@ class Server:
         finally:
             await connection.disconnect(nowait=True)
 
-    async def _call_durably(self, client: Any, key: str | bytes, *command: object) -> Any:
+    async def _call_durably(
+        self, client: Any, script: Script, keys: Sequence[str | bytes], args: Sequence[object], node: Any
+    ) -> Any:
         """WAITAOF speaks only for its own connection, so it goes in one pipeline with the script."""
-        refusals = 0
+        refusals, command = 0, ("EVALSHA", script.sha)
         while True:
             pipeline = client.pipeline(transaction=False)
             route, options = {}, {}
             if self._cluster:
-                await client.exists(key)  # Lets the client learn where the slot is now.
+                if not node:
+                    await client.exists(keys[0])  # Lets the client learn where the slot is now.
                 route, options = (
-                    {"target_nodes": client.get_node_from_key(key)},
+                    {"target_nodes": node or client.get_node_from_key(keys[0])},
                     {"allow_redirections": False},
                 )
-            pipeline.execute_command(*command, **route)
+            pipeline.execute_command(*command, len(keys), *keys, *args, **route)
             pipeline.execute_command("WAITAOF", 1, 0, int(self._timeout * 1000) + 1, **route)
             result, synced = await pipeline.execute(raise_on_error=False, **options)
-            if isinstance(result, exceptions.AskError | exceptions.TryAgainError):
+            if isinstance(result, exceptions.NoScriptError):
+                command = "EVAL", script.source
+            elif isinstance(result, exceptions.AskError | exceptions.TryAgainError):
                 await asyncio.sleep(0.05)  # The slot is moving, and the script did not run.
             elif isinstance(result, exceptions.ReadOnlyError) and not self._cluster and refusals < POOL_SIZE:
                 refusals += 1

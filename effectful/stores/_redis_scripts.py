@@ -17,13 +17,25 @@ VERSION_KEY = "effectful:schema"
 SHARDS = 64
 
 
+def shard_key(shard: int, name: str) -> str:
+    return f"effectful:{{{shard}}}:{name}"
+
+
 def index_key(shard: int) -> str:
-    return f"effectful:{{{shard}}}:expiry"
+    return shard_key(shard, "expiry")
 
 
 def run_keys(run: str) -> tuple[str, str]:
-    shard = zlib.crc32(run.encode()) % SHARDS
-    return f"effectful:{{{shard}}}:run:{run}", index_key(shard)
+    shard = _shard(run)
+    return f"effectful:{{{shard}}}:run:{run}", f"effectful:{{{shard}}}:expiry"
+
+
+def indexed_run_keys(run: str) -> tuple[str, ...]:
+    return *run_keys(run), shard_key(_shard(run), "index")
+
+
+def _shard(run: str) -> int:
+    return zlib.crc32(run.encode()) % SHARDS
 
 
 def channel(database: int) -> str:
@@ -37,7 +49,7 @@ class Script(NamedTuple):
     fallback: "Script | None" = None  # For a server that takes no writes.
 
 
-def _script(flags: str, body: str) -> Script:
+def script(flags: str, body: str) -> Script:
     """With flags declared, a full or read-only server refuses a script before it starts, never half way."""
     source = f"""#!lua{f" flags={flags}" if flags else ""}
 local time = redis.call('TIME')
@@ -46,9 +58,9 @@ local now = time[1] * 1000 + math.floor(time[2] / 1000)
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
-def _reading(body: str, flags: str = "") -> Script:
+def reading(body: str, flags: str = "") -> Script:
     """It first poses as a write, so that a demoted primary refuses it instead of answering from old data."""
-    return _script(f"allow-oom{flags}", body)._replace(fallback=_script(f"no-writes{flags}", body))
+    return script(f"allow-oom{flags}", body)._replace(fallback=script(f"no-writes{flags}", body))
 
 
 _LOAD = """
@@ -70,7 +82,7 @@ local function save()
 end
 """
 
-READ = _reading(
+READ = reading(
     """
 local stored = redis.call('HMGET', KEYS[1], 'version', 'expires')
 local reply = {tonumber(stored[1]) or 0, stored[2] and tonumber(stored[2]) <= now and 1 or 0}
@@ -80,8 +92,7 @@ return reply
 )
 
 # After the version come what to do about the claim, the number of keys to delete, those, and pairs to set.
-WRITE = _script(
-    "",
+WRITING = (
     _LOAD
     + """
 if version ~= tonumber(ARGV[5]) or (version > 0 and expires <= now) then return 0 end
@@ -92,12 +103,12 @@ for _, claim in pairs(claims) do expires = math.max(expires, claim[2]) end
 local last = 7 + ARGV[7]
 for i = 8, last do redis.call('HDEL', KEYS[1], 'r:' .. ARGV[i]) end
 for i = last + 1, #ARGV, 2 do redis.call('HSET', KEYS[1], 'r:' .. ARGV[i], ARGV[i + 1]) end
-return save()
-""",
+"""
 )
+WRITE = script("", WRITING + "return save()")
 
 # Claims and deletions go through on a full server, because the sweeper needs them to make room.
-CLAIM = _script(
+CLAIM = script(
     "allow-oom",
     _LOAD
     + """
@@ -108,7 +119,7 @@ return save()
 """,
 )
 
-RENEW = _script(
+RENEW = script(
     "allow-oom",
     _LOAD
     + """
@@ -118,11 +129,9 @@ return save()
 """,
 )
 
-DELETE = _script("allow-oom", "redis.call('UNLINK', KEYS[1]) return redis.call('ZREM', KEYS[2], ARGV[1])")
-
 # The places of the indexes that may hold an expired run: one that cannot be read here counts. On a cluster they
 # are in many slots, so they come as arguments.
-DUE = _reading(
+DUE = reading(
     """
 local due = {}
 for place, index in ipairs(#KEYS > 0 and KEYS or ARGV) do
@@ -136,7 +145,7 @@ return due
 
 # A scan takes a cursor, which is '0' at the start, and returns the next, which is '0' at the end, with ids.
 # This one's is an expiry time, so a batch takes in all the runs that share its last millisecond.
-SCAN_EXPIRED = _reading(
+SCAN_EXPIRED = reading(
     f"""
 local after = ARGV[1] == '0' and '-inf' or '(' .. ARGV[1]
 local last = redis.call('ZRANGE', KEYS[1], after, now, 'BYSCORE', 'LIMIT', {BATCH - 1}, 1, 'WITHSCORES')[2]
@@ -145,7 +154,7 @@ return {{last or '0', redis.call('ZRANGE', KEYS[1], after, last or now, 'BYSCORE
 )
 
 # Not in order of expiry, which moves while the scan goes on.
-SCAN_LIVE = _reading(
+SCAN_LIVE = reading(
     f"""
 local cursor, found = unpack(redis.call('ZSCAN', KEYS[1], ARGV[1], 'COUNT', {BATCH}))
 local runs = {{}}

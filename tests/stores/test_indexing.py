@@ -10,15 +10,14 @@ from effectful.stores import Claim, open_store
 from effectful.stores._adapter import indexed
 from effectful.stores._indexing import Due, Index
 
-from .helpers import LONG, Released, scanned
+from .helpers import DURABLE, LONG, Released, scanned
 
-NATIVE = ["memory", "sqlite", "postgres", "pgbouncer"]
 NOW, LATER = Due("q", 0), Due("q", LONG / 2)
 
 pytestmark = pytest.mark.parametrize(
     ("store_url", "adapted"),
     [
-        *(pytest.param(kind, False, id=kind) for kind in NATIVE),
+        *(pytest.param(kind, False, id=kind) for kind in ("memory", *DURABLE)),
         *(pytest.param(kind, True, id=f"adapted-{kind}") for kind in ("memory", "sqlite")),
     ],
     indirect=["store_url"],
