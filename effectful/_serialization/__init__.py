@@ -5,6 +5,7 @@ code and never contains it. The only library code that it calls is what `v1` and
 
 - `values/` stores each kind of object as a copy, and brings it back.
 - `edits/` recognises a function or a step in code that has been edited.
-- `references` and `lending` store as a name what belongs to the process or to the request, and `sharing/` finds
-  out which values those are.
+- `references`, `constants` and `operands` store as a name what belongs to the process, and `lending` and
+  `following/` what belongs to the request.
+- `sharing/` says so when a write goes to a copy, and `blocks` refuses a page inside a lock or the like.
 """

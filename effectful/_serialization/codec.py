@@ -14,12 +14,14 @@ from .edits.places import Place
 from .edits.skipping import Skipped, skipped_before
 from .envelope import Secret, seal, unseal
 from .lending import in_force, lending, lent
+from .sharing import watch
 from .values import frames, generators
 from .writer import ContainerWriter, Writer, lending_writer, writer_class
 
 # The byte after the pickle. A continuation is the usual case, and is spared the cost of naming its class.
 _CONTINUATION = b"k"
 _VALUE = b"v"
+_MARKED = b"m"  # before that byte, if there is a second pickle, which has the marks on copies of shared objects
 
 _idle: dict[type[Writer], list[Writer]] = {Writer: [], ContainerWriter: []}  # making one costs more than using it
 
@@ -58,8 +60,10 @@ def _pickle(value: object, writer: Writer) -> bytes:
     finally:
         if in_use:
             generators.hand_over(value)
-    if writer.due:
-        writer.check_copies()
+    if writer.continuations and (marks := writer.look_for_sharing()):
+        inner = writer.continuations[1:] if type(value) is Continuation else writer.continuations[:]
+        writer.dump((inner, marks))
+        writer.chunks.append(_MARKED)
     writer.chunks.append(_CONTINUATION if type(value) is Continuation else _VALUE)
     return b"".join(writer.chunks)
 
@@ -93,13 +97,17 @@ def loads(data: bytes, *, secret: Secret, context: str = "") -> Any:
     `StaleContinuation` if the code has changed too much.
     """
     plain = unseal(data, secret, context)
-    k = None
+    k = marked = None
     try:
-        value = _unpickle(plain)
-        if plain[-1:] == _VALUE:
-            return value
-        k = Continuation((), ())
-        frames.restore(k, value)
+        if plain[-2:-1] == _MARKED:
+            reader = _Reader(io.BytesIO(plain))
+            value, marked = reader.load(), reader.load()
+        else:
+            value = _unpickle(plain)
+        if plain[-1:] != _VALUE:
+            k = Continuation((), ())
+            frames.restore(k, value)
+            value = k
     except EffectError:
         raise
     except Exception as error:
@@ -107,7 +115,10 @@ def loads(data: bytes, *, secret: Secret, context: str = "") -> Any:
     finally:
         if in_use:
             generators.hand_over(k)
-    return k
+    if marked:
+        inner, marks = marked
+        watch.attach(inner if k is None else [k, *inner], marks)
+    return value
 
 
 def skipped_steps(data: bytes, *, secret: Secret, context: str = "") -> list[Skipped]:

@@ -17,8 +17,9 @@ from .._compiler.units import Unit, by_code
 from .._errors import NotLent
 from .origins import is_untouched, place_of
 from .reduction import Reduced, Reduction, is_scalar
+from .sharing.sessions import listen_to_sessions
 
-__all__ = ["NotLent", "lending"]
+__all__ = ["NotLent", "lending", "listen_to_sessions"]
 
 in_force: ContextVar["lending | None"] = ContextVar("effectful.lending", default=None)
 

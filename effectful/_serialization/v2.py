@@ -1,8 +1,8 @@
 """Format 2: the functions that a stored pickle may call besides those of `v1`, and under the same promise."""
 
+from .constants import constant
 from .lending import lent
 from .operands import part
-from .sharing.constants import constant
 from .values.generators import generator, generator_function, manager, wind
 
 __all__ = ["constant", "generator", "generator_function", "lent", "manager", "part", "wind"]

@@ -5,11 +5,12 @@ import enum
 import functools
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from types import (
     BuiltinMethodType,
     CellType,
     FunctionType,
+    MappingProxyType,
     MethodType,
     MethodWrapperType,
     ModuleType,
@@ -25,14 +26,15 @@ from .._control.dynamic import Dynamic, Scope
 from .._control.guards import guard
 from .._control.prompts import Abort, Prompt
 from .._errors import SharedValueWarning
-from . import references, v1, v2
+from . import blocks, references, v1, v2
+from .constants import constants
+from .following.arguments import follow, follow_closure
+from .holdings import is_frozen
 from .lending import Lent, lending
 from .reduction import Reduced, Reduction, later
-from .sharing import copies
-from .sharing.constants import constants
-from .sharing.following import follow, follow_closure
-from .sharing.holdings import is_frozen
-from .sharing.watching import look_again, watch
+from .sharing import context_variables, transactions
+from .sharing.counting import is_private
+from .sharing.marking import marks_for
 from .values import exceptions, frames, functions, generators, instances, iterators
 from .values.pickler import Pickler, frames_of
 
@@ -45,27 +47,34 @@ _named: dict[int, tuple[object, Any]] = {
 
 
 class Writer(Pickler):
-    due: tuple[Continuation, ...] = ()  # those to look at for shared values, once they have proved storable
+    lent: Mapping[str, object] = MappingProxyType({})
+    may_share = False  # whether something else may hold an object of the continuations met
 
     def meet(self, k: Continuation) -> None:
         self.continuations.append(k)
-        if watch(k):
-            self.due += (k,)
+        blocks.refuse(k)
+        if not self.may_share:
+            self.may_share = k._watch is not None or not is_private(k, self.is_named)
 
-    def check_copies(self) -> None:
-        due, self.due = self.due, ()
-        for k in due:
-            try:
-                copies.check(self, k, self.named())
-            except SharedValueWarning:  # it is an error, and so it must be the next time
-                look_again()
-                raise
-            except Exception:  # it looks into objects of any kind, and advice is not worth failing a step for
-                logging.getLogger("effectful").exception("could not look for shared values in %r", k)
+    def reset(self) -> None:
+        super().reset()
+        self.may_share = False
 
-    def named(self) -> set[int]:
-        """The ids of the objects that are stored as a name."""
-        return {*references.names, *references.container_names}
+    def is_named(self, key: int) -> bool:
+        return key in references.names or key in references.container_names
+
+    def look_for_sharing(self) -> list[tuple[Any, ...]]:
+        """Once the continuations have proved storable. It returns the marks to store."""
+        try:
+            frames = self.frames()
+            context_variables.check(frames)
+            transactions.check(frames, self.lent)
+            return marks_for(self, self.lent) if self.may_share else []
+        except SharedValueWarning:
+            raise
+        except Exception:  # it looks into objects of any kind, and advice is not worth failing a step for
+            logging.getLogger("effectful").exception("could not look for shared values in %r", self.continuations[0])
+            return []
 
     def reducer_override(self, obj: Any) -> Any:
         if (key := id(obj)) in references.names:
@@ -97,6 +106,7 @@ class LendingWriter(Writer):
     def __init__(self, loan: lending) -> None:
         super().__init__()
         self.loan = loan
+        self.lent = loan.values
         self._instead: dict[int, dict[str, Any]] = {}
 
     def meet(self, k: Continuation) -> None:
@@ -107,8 +117,11 @@ class LendingWriter(Writer):
     def instead(self, frame: Frame) -> dict[str, Any]:
         return self._instead[id(frame)]
 
-    def named(self) -> set[int]:
-        return {*super().named(), *self.loan.names}
+    def is_named(self, key: int) -> bool:
+        return key in self.loan.names or super().is_named(key)
+
+    def workings(self) -> Iterable[object]:
+        return [self.shells, self._instead, self.loan.cells, self.loan.rebuilt]
 
     def keeps(self, original: CellType) -> bool:
         """The frame is what tells the next dump that the cell is lent."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from effectful import StaleContinuation, loads
+from effectful import SharedValueWarning, StaleContinuation, loads
 from effectful._serialization.codec import skipped_steps
 from effectful._serialization.lending import lending
 from tests.support.driving import SECRET, finish, imported
@@ -24,6 +24,14 @@ def test_format_2(stored):
     with lending(flow, {"admin": False, "user": Guest(name="New"), "roles": ["new"]}):
         k = loads(data, secret=SECRET)
     assert finish(k("tea")) == (False, True, [Guest(name="Ann"), Seat(1), Guest(name="New"), ["new"]], "tea")
+
+
+def test_marks():
+    data = base64.b64decode((HERE / "marked/stored.txt").read_text())
+    assert finish(loads(data, secret=SECRET)("neither")) == ([], [])
+    for name in ("cart", "items"):
+        with pytest.raises(SharedValueWarning, match=f"`{name}`"):
+            finish(loads(data, secret=SECRET)(name))
 
 
 def edited(changes, below, folder):

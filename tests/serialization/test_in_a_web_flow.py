@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse
 from starlette.testclient import TestClient
 
 from effectful import NotSerializable, SharedValueWarning, resumable
-from effectful._serialization.sharing import copies
+from effectful._serialization import writer
 from effectful.stores import MemoryStore
 from effectful.web import Flows, ask, choose
 from tests.support.driving import SECRET
@@ -74,20 +74,20 @@ async def checked():
 
 def test_a_check_that_would_change_a_copy_is_blamed_on_the_flow():
     with client_for(checked) as client, pytest.raises(SharedValueWarning, match="global `NAMES`") as caught:
-        client.get("/")
+        visit(client, "/").submit(name="Ann")
     assert caught.value.function == "checked"
 
 
 def test_a_forms_schema_is_not_searched_since_it_is_not_stored(monkeypatch):
     """It leads to thousands of objects of locale data, which would hold the event loop."""
-    searched, parts_of = [], copies.parts_of
-    monkeypatch.setattr(copies, "parts_of", lambda value: searched.append(type(value).__name__) or parts_of(value))
+    monkeypatch.setattr(writer, "marks_for", lambda *_: pytest.fail("the quick look was not enough"))
     with client_for(signing_in) as client:
-        visit(client, "/")
-    assert "_Form" in searched
-    assert "Schema" not in searched
+        assert visit(client, "/").submit(name="Ann").submit(name="Bob").text == "Ann Bob"
 
 
 @resumable
 async def signing_in():
-    await ask(Guest)
+    guests = []
+    for _ in range(2):
+        guests.append(await ask(Guest))
+    return PlainTextResponse(" ".join(guest.name for guest in guests))

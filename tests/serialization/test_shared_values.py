@@ -15,7 +15,6 @@ from sqlalchemy import orm
 
 from effectful import Dynamic, SharedValueWarning, StaleContinuation, by_name, dumps, loads, resumable
 from effectful._serialization import references
-from effectful._serialization.sharing import copies, watching
 from effectful._serialization.sharing.warning import forget_warnings
 from tests.support.driving import SECRET, drive, finish, pause, resume, start
 
@@ -70,8 +69,6 @@ SHOP = types.SimpleNamespace(by_day=collections.defaultdict(Repository), shelves
 REPO, PRO, BASIC, FROZEN = Repository(), Plan(9), Tariff(1), Frozen(name="a")
 PLANS = {"gold": Plan(20)}
 QUESTIONS = [{"text": "a"}, {"text": "b"}]
-STOCK = {"tea": 1}
-PUBLISHED = []
 LAST = None
 basket = Dynamic("tests.shared.basket")
 language = contextvars.ContextVar("language")
@@ -86,10 +83,6 @@ def cached_repo():
     return Repository()
 
 
-def sell(name):
-    STOCK[name] -= 1
-
-
 def put(items, item):
     items.append(item)
 
@@ -99,7 +92,6 @@ def afresh(monkeypatch):
     for table in ("_resources", "names", "container_names"):
         monkeypatch.setattr(references, table, {})
     monkeypatch.setitem(globals(), "CARTS", {"ann": [], "bob": []})
-    watching.look_again()
 
 
 @resumable
@@ -211,13 +203,6 @@ async def of_a_class():
 
 
 @resumable
-async def read_while_others_write():
-    stock = STOCK
-    await pause()
-    return stock["tea"]
-
-
-@resumable
 async def of_the_request():
     items = basket.get()
     items.append(await pause())
@@ -227,6 +212,7 @@ async def of_the_request():
 async def bound_inside():
     with basket.bind(REPO):
         await pause()
+        basket.get().add(1)
 
 
 @resumable
@@ -239,16 +225,15 @@ async def sets_a_context_variable():
 @pytest.mark.parametrize(
     ("flow", "variable", "words"),
     [
-        (through_a_call, "get_repo().add", "the global `REPO`.*changes to it|the global `REPO`.*by_name"),
+        (through_a_call, "get_repo().add", "the global `REPO`.*the change is lost.*by_name"),
         (through_a_cache, "cached_repo().add", "cached_repo"),
-        (through_self, "self", "holds the global `REPO`.*by_name"),
-        (compared, "plan", "is the global `PRO`.*no longer the same object"),
-        (compared_by_the_caller, "plan", "a part of the global `PLANS`"),
-        (part_changed, "cart", "a part of the global `CARTS`.*changes to it are lost.*Keep its key"),
-        (part_changed_in_a_loop, "order", "a part of the global `PLANS`"),
+        (through_self, "self", "holds an object that the global `REPO`.*by_name"),
+        (compared, "plan", "compared with `PRO` it is no longer the same object"),
+        (compared_by_the_caller, "plan", "PLANS"),
+        (part_changed, "cart", "the global `CARTS`.*the change is lost.*Keep its key"),
+        (part_changed_in_a_loop, "order", "the global `PLANS`"),
         (last_of_a_list, "SHOP.shelves[-1].append", "SHOP"),
         (of_a_class, "known", "Registry"),
-        (read_while_others_write, "stock", "misses every change"),
         (of_the_request, "items", "the request's binding `tests.shared.basket`"),
         (bound_inside, "tests.shared.basket", "REPO"),
         (sets_a_context_variable, "language", "Dynamic"),
@@ -256,9 +241,9 @@ async def sets_a_context_variable():
 )
 def test_a_copy_that_changes_the_meaning_is_reported(flow, variable, words):
     with basket.bind([]):
-        for _ in range(20):  # as an error, it is raised every time
+        for _ in range(2):  # as an error, it is raised every time
             with pytest.raises(SharedValueWarning, match=words) as caught:
-                dumps(start(flow).k, secret=SECRET)
+                drive("bytes", flow)
     assert caught.value.variable == variable
 
 
@@ -298,7 +283,6 @@ def test_the_fix_works():
 @resumable
 async def harmless():
     order, log, own = Order(PLANS["gold"]), logging.getLogger(__name__), Repository()
-    PUBLISHED.append(own)
     for question in QUESTIONS:
         own.add(await pause(question["text"]))
         order.count += order.plan.doubled() + len(question)
@@ -308,7 +292,6 @@ async def harmless():
 
 def test_reading_constants_and_changing_its_own_values_is_silent():
     assert drive("bytes", harmless) == (82, ["a", "b"])
-    PUBLISHED.clear()
 
 
 @resumable
@@ -321,13 +304,11 @@ async def count(order):
 @resumable
 async def passed_on():
     order = Order(None)
-    PUBLISHED.append(order)
     return await count(order)
 
 
 def test_what_a_caller_made_is_the_flows_own():
     assert drive("bytes", passed_on) == 1
-    PUBLISHED.clear()
 
 
 @resumable
@@ -353,6 +334,7 @@ async def remembered(name):
     return cart.plan
 
 
+@pytest.mark.filterwarnings("ignore::effectful.SharedValueWarning")
 def test_what_one_visitor_made_never_comes_back_as_anothers():
     stored = [dumps(start(remembered, name).k, secret=SECRET) for name in ("ann", "bob")]
     assert [finish(loads(each, secret=SECRET)()) for each in stored] == [["ann"], ["bob"]]
@@ -362,14 +344,24 @@ def test_a_plain_value_is_not_looked_at():
     assert loads(dumps([REPO, PRO], secret=SECRET), secret=SECRET)[1].price == 9
 
 
-def test_a_busy_place_is_seldom_looked_at(monkeypatch):
-    looks = []
-    monkeypatch.setattr(copies, "check", lambda *args: looks.append(args))
-    k = start(harmless).k
-    for _ in range(1000):
-        dumps(k, secret=SECRET)
-    assert len(looks) == 14
-    PUBLISHED.clear()
+def test_a_continuation_inside_another_value_is_watched_too():
+    _, k = loads(dumps(("a page", start(part_changed).k), secret=SECRET), secret=SECRET)
+    with pytest.raises(SharedValueWarning, match="`cart`"):
+        finish(k("tea"))
+
+
+@resumable
+async def cleaning_up():
+    cart = CARTS["ann"]
+    try:
+        await pause()
+    finally:
+        cart.append("left")
+
+
+def test_a_write_while_unwinding_is_reported():
+    with pytest.raises(SharedValueWarning, match="`cart`"):
+        finish(loads(dumps(start(cleaning_up).k, secret=SECRET), secret=SECRET).aclose())
 
 
 class Base(orm.DeclarativeBase):
@@ -418,7 +410,7 @@ async def row_made(db):
 @pytest.mark.parametrize("flow", [row_changed, row_merged])
 def test_a_loaded_row_is_reported(flow, db):
     with pytest.raises(SharedValueWarning, match=r"`row` is a row of Product.*load the row again"):
-        dumps(start(flow, db).k, secret=SECRET)
+        resume(start(flow, db), mode="bytes")
 
 
 def test_a_new_row_is_the_flows_own(db):

@@ -383,7 +383,7 @@ async def test_a_shared_value_is_an_error_whatever_the_filters():
     with warnings.catch_warnings(action="ignore"):
         async with Driver() as driver:
             with pytest.raises(SharedValueWarning):
-                await driver.open(copies)
+                await (await driver.open(copies)).answer("Go")
         assert warnings.filters[0][0] == "ignore"
 
 

@@ -1,77 +1,97 @@
 """Warning of a context variable that a flow sets before a page. It stays behind in that request's context."""
 
 import ast
-import sys
-from collections.abc import Iterable, Set
+import functools
+from collections.abc import Iterable, Iterator, Mapping
 from contextvars import ContextVar, copy_context
 from types import BuiltinMethodType, FunctionType
 from typing import Any
 
 from ..._compiler.frames import Frame
 from ..._compiler.points import Point
-from ..._compiler.remainder import remainder
+from ..._compiler.source import is_installed
 from ..._compiler.syntax import any_depth, walk_here
+from ..holdings import attribute
+from ..lending import source_of
 from ..origins import end, place_of
-from .owners import globals_of
-from .uses import Uses
+from .comparisons import statements_after
+from .kinds import is_own
 from .warning import warn_once
 
 _STRUCTLOG = "bind_contextvars"
 _UNDOING = frozenset({"reset", "clear_contextvars", "reset_contextvars", "unbind_contextvars"})
+_DEPTH = 4  # of the application's own calls
 
-_cleared: set[tuple[Point, ...]] = set()
 
-
+@functools.cache
 @any_depth
-def check(frames: list[Frame], modules: Set[str]) -> None:
-    place = tuple(frame.point for frame in frames)
-    if place in _cleared:
-        return
-    own = {id(value) for module in modules for _, value in globals_of(module) if type(value) is ContextVar}
-    lost: list[tuple[Point, str]] = []
-    if own or "structlog" in sys.modules:
-        again = {name for frame in frames for name in _set_by(frame, _after(frame), modules)}
-        lost = [(frame.point, name) for frame in frames for name in _set_by(frame, _before(frame), modules) - again]
-    for point, name in lost:
-        warn_once(point, name, _problem(name))
-    if not lost:
-        _cleared.add(place)
+def _set_before(point: Point) -> set[ContextVar[Any] | str]:
+    definition: Any = point.unit.definition
+    calls = (node for node in walk_here(*definition.node.body) if isinstance(node, ast.Call))
+    return _set_by(point, [call for call in calls if end(call) <= place_of(point)])
 
 
-def _before(frame: Frame) -> list[ast.AST]:
-    body: Any = frame.point.unit.definition.node.body
-    return [node for node in walk_here(*body) if isinstance(node, ast.Call) and end(node) <= place_of(frame.point)]
+@functools.cache
+def _set_after(point: Point) -> set[ContextVar[Any] | str]:
+    return _set_by(point, statements_after(point))
 
 
-def _after(frame: Frame) -> Iterable[ast.AST]:
-    return remainder(frame.point.unit.body, frame.point.index)
+def check(frames: list[Frame]) -> None:
+    for point, _, _ in frames:
+        if _set_before(point):
+            _warn(point, frames)
 
 
-def _set_by(frame: Frame, code: Iterable[ast.AST], modules: Set[str]) -> set[str]:
+def _warn(point: Point, frames: list[Frame]) -> None:
+    for variable in _set_before(point).difference(*(_set_after(frame.point) for frame in frames)):
+        if isinstance(variable, str):
+            warn_once(point, variable, _STRUCTLOG_PROBLEM)
+        elif variable in copy_context():
+            warn_once(point, variable.name, _problem(variable.name))
+
+
+def _set_by(point: Point, code: Iterable[ast.AST]) -> set[ContextVar[Any] | str]:
     """The variables that the code sets and leaves set."""
-    uses, unit, found = Uses(modules), frame.point.unit, set()
-    uses.read(code, {name: [] for name in unit.locals}, unit.definition.source.namespace)
-    for function in uses.called:
-        owner = function.__self__ if type(function) is BuiltinMethodType else None
-        if isinstance(owner, ContextVar) and owner in copy_context():
-            name, sets = owner.name, function.__name__ == "set"
+    source, found = point.unit.definition.source, set[ContextVar[Any] | str]()
+    for function in () if is_own(source.module) else _called(code, source.namespace, set(), _DEPTH):
+        variable: ContextVar[Any] | str
+        if type(function) is BuiltinMethodType and isinstance(function.__self__, ContextVar):
+            variable = function.__self__
         elif type(function) is FunctionType and function.__module__ == "structlog.contextvars":
-            name, sets = _STRUCTLOG, function.__name__ == _STRUCTLOG
+            variable = _STRUCTLOG
         else:
             continue
-        if sets:
-            found.add(name)
+        if function.__name__ in ("set", _STRUCTLOG):
+            found.add(variable)
         elif function.__name__ in _UNDOING:
-            found.discard(name)
+            found.discard(variable)
     return found
 
 
+def _called(code: Iterable[ast.AST], namespace: Mapping[str, Any], seen: set[Any], depth: int) -> Iterator[Any]:
+    for function in (_global(node.func, namespace) for node in code if isinstance(node, ast.Call)):
+        yield function
+        if type(function) is FunctionType and depth and function not in seen:
+            seen.add(function)
+            is_library = is_installed(function.__code__.co_filename) or is_own(function.__module__)
+            definition: Any = None if is_library else source_of(function)
+            if definition and isinstance(definition.node.body, list):
+                yield from _called(walk_here(*definition.node.body), function.__globals__, seen, depth - 1)
+
+
+def _global(node: ast.expr, namespace: Mapping[str, Any]) -> Any:
+    if isinstance(node, ast.Attribute) and (owner := _global(node.value, namespace)) is not None:
+        return attribute(owner, node.attr)
+    return namespace.get(node.id) if isinstance(node, ast.Name) else None
+
+
+_STRUCTLOG_PROBLEM = (
+    "what it gave to structlog's bind_contextvars() stays in this request, so log lines after the page lack "
+    "it. Keep a bound logger in a local, as in `log = logger.bind(order=order_id)`, or bind again afterwards."
+)
+
+
 def _problem(name: str) -> str:
-    if name == _STRUCTLOG:
-        return (
-            "what it gave to structlog's bind_contextvars() stays in this request, so log lines after the page lack "
-            "it. Keep a bound logger in a local, as in `log = logger.bind(order=order_id)`, or bind again afterwards."
-        )
     return (
         f"the context variable {name!r} that it has set stays in this request, and is lost after the page. Use an "
         "effectful.Dynamic, whose binding travels with the flow, or set it again after the page."

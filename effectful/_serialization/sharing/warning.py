@@ -4,14 +4,17 @@ import warnings
 
 from ..._compiler.points import Point
 from ..._errors import SharedValueWarning
-from .watching import look_again
 
 _given: set[tuple[Point, str]] = set()
 
 
+def is_given(point: Point, variable: str) -> bool:
+    return (point, variable) in _given
+
+
 def warn_once(point: Point, variable: str, problem: str) -> None:
     """Where the warning is an error, it is raised every time."""
-    if (point, variable) not in _given:
+    if not is_given(point, variable):
         source = point.unit.definition.source
         message = f"{point.function}() waits at line {point.line}, and {problem}"
         warning = SharedValueWarning(message, function=point.function, line=point.line, variable=variable)
@@ -22,4 +25,3 @@ def warn_once(point: Point, variable: str, problem: str) -> None:
 def forget_warnings() -> None:
     """For whoever makes the warning an error, after it may have been given."""
     _given.clear()
-    look_again()

@@ -1,6 +1,7 @@
 """What a reducer may ask of the pickler that it works for."""
 
 import pickle
+from collections.abc import Iterable
 from types import CellType, SimpleNamespace
 from typing import Any
 
@@ -38,6 +39,14 @@ class Pickler(pickle.Pickler):
     def frames(self) -> list[Frame]:
         """Those of the continuations met so far."""
         return [frame for k in self.continuations for frame in frames_of(k)]
+
+    def is_named(self, key: int) -> bool:
+        """Whether the object with this id is stored as a name."""
+        return False
+
+    def workings(self) -> Iterable[object]:
+        """Its own containers that refer to objects that it has stored."""
+        return [self.shells]
 
     def meet(self, k: Continuation) -> None:
         self.continuations.append(k)

@@ -10,6 +10,8 @@ from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import Response
 
+from effectful._serialization.lending import listen_to_sessions
+
 from ..._runs.engine import Loan
 from ..offers import Supply
 from ..pages.responses import Header
@@ -47,6 +49,7 @@ class Solving(Supply):
     request: Request
 
     def __init__(self, flow: Callable[..., Any]) -> None:
+        listen_to_sessions()
         self.flow = flow
         self.values: dict[str, object] = {}
         self.attended_only: frozenset[str] = frozenset()

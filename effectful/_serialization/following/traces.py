@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 from ..._compiler.frames import Frame
 from ..._compiler.source import Definition
 from ..._compiler.syntax import parameters
+from ..holdings import attribute
 from ..origins import origins, place_of, start
-from .holdings import attribute
 
 
 @dataclass

@@ -1,19 +1,23 @@
 """Immutable globals. After `plan = PRO` and a page, `plan is PRO` as long as `PRO` still has that value."""
 
 import functools
+import sys
 from typing import Any
 
-from ..._errors import StaleContinuation
-from ..edits.addresses import public_home
-from ..references import lookup
+from .._errors import StaleContinuation
+from .edits.addresses import public_home
 from .holdings import parts_of
-from .owners import globals_of
+from .references import lookup
 
 
 @functools.lru_cache(maxsize=1024)
 def constants(kind: type, module: str) -> dict[int, tuple[Any, str, str]]:
     """A module's globals of a type, by id, each with where it is. One that may be in a cycle is left out."""
-    found = ((name, value) for name, value in globals_of(module) if type(value) is kind and not _holds_itself(value))
+    namespace = getattr(sys.modules.get(module), "__dict__", {}).copy()
+    found = (
+        (name, value) for name, value in namespace.items() if type(value) is kind and not name.startswith(("__", "@"))
+    )
+    found = ((name, value) for name, value in found if not _holds_itself(value))
     return {id(value): (value, public_home(module, name), name) for name, value in found}
 
 

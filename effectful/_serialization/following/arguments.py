@@ -18,11 +18,11 @@ from ..._compiler.source import Definition
 from ..._compiler.syntax import MANAGER, parameters
 from ..._compiler.units import Unit, by_code
 from ..._control.blocks import Block
+from ..holdings import within
 from ..lending import Lent, lending, source_of, units_of
 from ..origins import awaited
-from .holdings import within
+from ..sharing.warning import warn_once
 from .traces import Call, Defaults, Doubt, Pack, Scope, Trace, bind, flattened, names_in
-from .warning import warn_once
 
 _DEPTH = 3  # how far inside an argument a value is looked for
 

@@ -5,18 +5,18 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ..._compiler.frames import Frame
-from ..._compiler.generators import Resumable
-from ..._compiler.points import Point
-from ..._compiler.syntax import walk_here
-from ..._control.continuations import Continuation
-from ..._control.segments import Live, survey
-from ..._errors import EffectError, NotResumable, NotSerializable
-from ..origins import blocks_around, end, place_of, start
-from ..reduction import name_of
-from ..values.pickler import generator_frames
-from .making import is_made
-from .traces import named
+from .._compiler.frames import Frame
+from .._compiler.generators import Resumable
+from .._compiler.holders import in_use
+from .._compiler.points import Point
+from .._compiler.syntax import walk_here
+from .._control.continuations import Continuation
+from .._control.segments import Live, survey
+from .._errors import EffectError, NotResumable, NotSerializable
+from .following.traces import named
+from .origins import blocks_around, end, origins, place_of, start
+from .reduction import name_of
+from .values.pickler import frames_of, generator_frames
 
 
 class _Kind(NamedTuple):
@@ -74,7 +74,7 @@ def _generator_of(manager: Any) -> Any:
 
 
 @functools.cache
-def acquired(point: Point) -> list[ast.expr]:
+def _acquired(point: Point) -> list[ast.expr]:
     """What has certainly had `acquire()` called on it before the point, and not `release()` since."""
     function, at = point.unit.definition.node, place_of(point)
     found = []
@@ -98,17 +98,52 @@ def _held(frame: Frame) -> Iterator[tuple[str, Any, _Kind]]:
         kind = _of_module(generator.f_globals.get("__name__", "")) if generator else _of_class(type(manager))  # type: ignore[arg-type]
         if kind and not (kind is _LOCK and _is_private(frame, name, manager)):
             yield point.describe(name), manager, kind
-    for node in acquired(point):
+    for node in _acquired(point):
         lock = named(frame, node)
         if _of_class(type(lock)) is _LOCK and not _is_private(frame, getattr(node, "id", "$"), lock):  # type: ignore[arg-type]
             yield ast.unparse(node), lock, _LOCK
 
 
 def _is_private(frame: Frame, name: str, lock: Any) -> bool:
-    return type(lock).__module__ == "asyncio.locks" and is_made(frame, name, handed_out=False)
+    """Whether the function has made the lock itself and put it nowhere else, as far as its source says."""
+    point = frame.point
+    given: tuple[ast.AST | None, ...] = (point.site.origin(name),)
+    if isinstance(given[0], ast.Name):
+        name = given[0].id
+    if not name.startswith("$"):
+        argument, given = origins(point.unit, name, place_of(point))
+        if argument or not given:
+            return False
+    if any(_hands_out(node, name) for node in walk_here(*point.unit.definition.node.body)):  # type: ignore[misc]
+        return False
+    is_made = all(isinstance(each, ast.Call) and isinstance(named(frame, each.func), type) for each in given)
+    return is_made and type(lock).__module__ == "asyncio.locks"
 
 
-def check(k: Continuation, frame: Frame) -> None:
+def _hands_out(node: ast.AST, name: str) -> bool:
+    match node:
+        case ast.Assign(_, ast.Name(given)) | ast.Call(ast.Attribute(_, "append"), [ast.Name(given)]):
+            return given == name
+        case ast.Assign([_, _, *_] as targets):
+            return any(isinstance(each, ast.Name) and each.id == name for each in targets)
+    return False
+
+
+def refuse(k: Continuation) -> None:
+    """Raise if it holds a lock or the like."""
+    for entry in k._entries:
+        if type(entry) is list:
+            for frame in entry:
+                if frame.point.managers or _acquired(frame.point):
+                    _check(k, frame)
+        elif type(entry) is Live:
+            _check_plain(k, entry)
+    if in_use:  # now, so that it is this continuation that lets go
+        for frame in generator_frames(frames_of(k)):
+            _check(k, frame)
+
+
+def _check(k: Continuation, frame: Frame) -> None:
     """What `k` holds is let go, since it may well be dropped now. So it cannot be resumed any more."""
     for variable, manager, kind in _held(frame):
         point = frame.point
@@ -143,10 +178,10 @@ def _frames(k: Continuation) -> list[Frame]:
     return frames + generator_frames(frames)
 
 
-def check_plain(k: Continuation, live: Live) -> None:
+def _check_plain(k: Continuation, live: Live) -> None:
     """What it holds comes first, and tenacity gets advice of its own."""
     for frame in _frames(k):
-        check(k, frame)
+        _check(k, frame)
     code = live.culprit
     if "tenacity" not in code.co_filename.replace("\\", "/").split("/"):
         return

@@ -17,18 +17,17 @@ from types import (
 )
 from typing import Any
 
-from ..._compiler.frames import contents
-from ..._compiler.generators import Resumable, held_by
-from ..._control.blocks import Block
-from ..._control.continuations import Continuation
-from ..._control.dynamic import Dynamic
-from ..._control.prompts import Prompt
-from ..reduction import Reduction, is_scalar
-from ..values import classes
-from ..values.instances import values_of
+from .._compiler.frames import contents
+from .._compiler.generators import Resumable, held_by
+from .._control.blocks import Block
+from .._control.continuations import Continuation
+from .._control.dynamic import Dynamic
+from .._control.prompts import Prompt
+from .reduction import Reduction, is_scalar
+from .values import classes
+from .values.instances import values_of
 
 SEQUENCES = (list, tuple, set, frozenset, collections.deque)
-MUTABLE = (list, dict, set, bytearray, collections.deque)
 _OPAQUE = (type, ModuleType, enum.Enum, BaseException, Reduction, Block, Continuation, Dynamic, Prompt)
 
 
@@ -95,10 +94,6 @@ def attribute(owner: Any, name: str) -> Any:
         except AttributeError:
             return None
     return found
-
-
-def compares_by_identity(value: object) -> bool:
-    return type(value).__eq__ is object.__eq__
 
 
 def is_frozen(kind: Any) -> bool:
