@@ -99,6 +99,7 @@ async def test_it_is_read(tag, hint, typed, expected):
         ("en", USD, "CA$5", "Canadian Dollar"),
         *[("en", EUR, f"12{sign}", f"without “{sign}”") for sign in ("k", "zł", "million €")],
         *[("en", EUR, typed, "") for typed in ("€", "12-", "-€-5", "(12)", "12€50", "1,50,-", "€1.500", "12.50,-")],
+        ("en", EUR, "EUR.50", "in digits"),
         ("en", EUR, "0.125", "at most 2 decimal places"),
         ("en", money("JPY"), "1.5", "at most 0 decimal places"),
         ("en", money("EUR", int), "€1.50", "whole number"),

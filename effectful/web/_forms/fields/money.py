@@ -45,7 +45,7 @@ class Money:
 
     def _number(self, text: str, language: Language) -> str:
         parts = _AMOUNT.fullmatch(western(text))
-        if not parts:
+        if not parts or (parts["before"] or "").upper() == f"{self.currency}.":  # `EUR.50` may be half of one
             return text
         for sign in filter(None, (parts["before"], parts["after"])):
             self._check(sign.strip(), language)
