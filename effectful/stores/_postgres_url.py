@@ -9,7 +9,7 @@ import re
 import socket
 import ssl
 from typing import NamedTuple
-from urllib.parse import unquote, urlencode
+from urllib.parse import SplitResult, quote, unquote, urlencode
 
 from ._remote import checked_url
 
@@ -75,12 +75,53 @@ def read_url(url: str) -> Target:
         options.setdefault("application_name", name)
     timeout = _number(options, "connect_timeout") or None
     own = _socket_options(options), options.pop("search_path", None), options.pop("pool_mode", None)
-    user, at, hosts = parts.netloc.rpartition("@")
+    user, hosts, path = _overridden(parts, options)
     if "," in hosts and "[" in hosts and not timeout:  # asyncpg's URL parser may refuse such a list as the host.
-        options.pop("port", None)
         options["host"], hosts = unquote(hosts), ""
     each = hosts.split(",") if timeout else [hosts]  # The timeout is for each host, and asyncpg's for all together.
-    return Target([f"postgresql://{user}{at}{host}{parts.path}?{urlencode(options)}" for host in each], timeout, *own)
+    return Target([f"postgresql://{user}{host}{path}?{urlencode(options)}" for host in each], timeout, *own)
+
+
+def _overridden(parts: SplitResult, options: dict[str, str]) -> tuple[str, str, str]:
+    """The URL's `user:password@`, hosts and path. In libpq an option overrides these, and in asyncpg it gives way."""
+    login, _, hosts = parts.netloc.rpartition("@")
+    user, _, password = login.partition(":")
+    user = "" if "user" in options else user
+    password = "" if "password" in options else password
+    path = "" if options.keys() & {"dbname", "database"} else parts.path
+    if "host" in options or ("port" in options and hosts):
+        hosts = _overridden_hosts(hosts, options)
+    return f"{user}:{password}@" if user or password else "", hosts, path
+
+
+def _overridden_hosts(hosts: str, options: dict[str, str]) -> str:
+    """The names and the ports are separate lists, so an option for one leaves the other."""
+    names, ports = (list(each) for each in zip(*map(_name_and_port, hosts.split(",")), strict=True))
+    if "port" in options:
+        ports = options.pop("port").split(",")
+    if "host" in options:
+        names = [_as_in_a_url(name) for name in options.pop("host").split(",")]
+    if len(ports) == 1 or not any(ports):
+        ports = ports[:1] * len(names)
+    if len(ports) != len(names) or not all(re.fullmatch(r"[0-9]{0,5}", port) for port in ports):
+        raise ValueError("The store's URL must have one port number for all its hosts, or one for each.")
+    if names == [""]:
+        options["port"] = ports[0]
+        return ""
+    addresses = [(name, own or port) for (name, own), port in zip(map(_name_and_port, names), ports, strict=True)]
+    return ",".join(f"{name}:{port}" if port else name for name, port in addresses)
+
+
+def _name_and_port(host: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.*):([0-9]*)", host)
+    return (match[1], match[2]) if match else (host, "")
+
+
+def _as_in_a_url(name: str) -> str:
+    """A socket's folder, an IPv6 address, or a name, which for asyncpg may have a port of its own."""
+    if name.startswith("/"):
+        return quote(name, safe="")
+    return quote(f"[{name}]" if name.count(":") > 1 and "[" not in name else name, safe="[]:")
 
 
 def _translate_sqlalchemy(options: dict[str, str]) -> None:

@@ -21,6 +21,7 @@ from ._remote import POOL_SIZE, QUIET, ConnectionLost
 ERRORS = (exceptions.RedisError, exceptions.RedisClusterException)
 
 _NO_WRITES = ("MISCONF", "NOREPLICAS")  # The disk has failed, or too few replicas follow.
+_SYNC_SHARE = 0.75  # Of the timeout. WAITAOF gives up first, so that the error can say what is wrong.
 _INDEXES = [index_key(shard).encode() for shard in range(SHARDS)]
 
 logger = logging.getLogger("effectful.stores")
@@ -77,13 +78,28 @@ class Server:
             raise StoreUnavailable(f"The store needs Redis 7 or later, not {info['redis_version']}.")
         if info.get("aof_enabled") == 0:
             logger.warning("Redis has appendonly off: a restart can lose pages and undo commit().")
-        elif version < [7, 2]:  # Without WAITAOF, a write is only as durable as the server makes them all.
+        else:
             with suppress(exceptions.ResponseError):
-                if (await client.config_get("appendfsync")).get("appendfsync", "always") != "always":
-                    logger.warning("Before 7.2, Redis needs appendfsync always, or a crash can undo commit().")
+                await self._inspect_syncing(client, has_waitaof=version >= [7, 2])
         if info.get("maxmemory_policy", "").startswith("allkeys"):
             logger.warning("Redis may evict live flows. Set its maxmemory-policy to noeviction.")
         self._inspected = True
+
+    async def _inspect_syncing(self, client: Any, *, has_waitaof: bool) -> None:
+        """WAITAOF asks for no sync. It waits for one, so it is no better than the server's own settings."""
+        settings = await client.config_get("*appendfsync*")
+        policy = settings.get("appendfsync", "always")
+        if policy != "always" and not has_waitaof:
+            logger.warning("Before 7.2, Redis needs appendfsync always, or a crash can undo commit().")
+        elif policy == "no":
+            logger.warning("Redis has appendfsync no, so it can never confirm a commit(). Set it to always.")
+        elif policy != "always":  # See https://github.com/redis/redis/pull/13793.
+            logger.warning(
+                "Redis has appendfsync everysec. A commit() then waits up to a second, and some releases confirm it "
+                "before it is on disk. Set it to always."
+            )
+        if settings.get("no-appendfsync-on-rewrite") == "yes":
+            logger.warning("Redis has no-appendfsync-on-rewrite yes: during a rewrite, commit() is not made durable.")
 
     async def call(
         self,
@@ -181,7 +197,7 @@ class Server:
                     {"allow_redirections": False},
                 )
             pipeline.execute_command(*command, len(keys), *keys, *args, **route)
-            pipeline.execute_command("WAITAOF", 1, 0, int(self._timeout * 1000) + 1, **route)
+            pipeline.execute_command("WAITAOF", 1, 0, int(self._timeout * _SYNC_SHARE * 1000) + 1, **route)
             result, synced = await pipeline.execute(raise_on_error=False, **options)
             if isinstance(result, exceptions.NoScriptError):
                 command = "EVAL", script.source
@@ -199,7 +215,7 @@ class Server:
             if not any(reason in str(synced) for reason in ("unknown command", "appendonly is disabled")):
                 raise synced
         elif result and not synced[0]:
-            raise StoreUnavailable("The Redis store did not confirm in time that a write is on disk.")
+            raise StoreUnavailable("The Redis store did not confirm in time that a write is on disk. It needs appendfsync always.")
         return result
 
 

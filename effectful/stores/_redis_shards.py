@@ -94,8 +94,9 @@ class Shards:
             return Reply([shard], values)
 
         async def together(node: Any, group: list[int]) -> list[Reply]:
+            keys = [] if node else _INDEXES[:2]  # Enough for a cluster behind a proxy to refuse.
             try:
-                failures, *values = await call(group, () if node else [_INDEXES[shard] for shard in group], node)
+                failures, *values = await call(group, keys, node)
             except ERRORS as error:
                 if not node and not _is_cross_slot(error):
                     raise
