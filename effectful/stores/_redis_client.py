@@ -215,7 +215,9 @@ class Server:
             if not any(reason in str(synced) for reason in ("unknown command", "appendonly is disabled")):
                 raise synced
         elif result and not synced[0]:
-            raise StoreUnavailable("The Redis store did not confirm in time that a write is on disk. It needs appendfsync always.")
+            raise StoreUnavailable(
+                "The Redis store did not confirm in time that a write is on disk. It needs appendfsync always."
+            )
         return result
 
 

@@ -6,11 +6,13 @@ import shutil
 import socket
 import subprocess
 from contextlib import aclosing
+from urllib.parse import quote
 
 import pytest
 
 from effectful.stores import Claim, StoreUnavailable, open_store
-from tests.support.servers import PgBouncer, PostgresServer, need
+from effectful.stores._postgres_url import read_url
+from tests.support.servers import PgBouncer, PostgresServer, free_port, need
 
 from .helpers import LONG, on, scanned
 
@@ -156,3 +158,45 @@ async def test_a_list_of_hosts_may_have_an_ipv6_address(postgres_server):
     url = postgres_server.empty_url().replace("/postgres?", f",[::1]:{postgres_server.port}/postgres?")
     async with aclosing(open_store(url)) as store:
         assert await store.write("run", 0, {"key": b"value"}, keep=60)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://nobody@127.0.0.1:{port}/nothing?user=postgres&dbname=postgres",
+        "postgresql://postgres@{empty}:{port}/postgres?host=127.0.0.1",
+        "postgresql://postgres@{empty}:1/postgres?host={folder},127.0.0.1&port={port}&connect_timeout=5",
+        "postgresql://postgres@{empty}/postgres?host=127.0.0.1:{port}",
+        "postgresql://postgres@:{port}/postgres?host=127.0.0.1",
+        "postgresql://postgres@127.0.0.1:{unused}/postgres?port={port}",
+        "postgresql://?host=127.0.0.1&port={port}&user=postgres&dbname=postgres",
+    ],
+)
+async def test_options_override_the_other_parts_of_the_url(postgres_server, tmp_path, url):
+    """The hosts that must give way are a folder with no socket in it."""
+    folder, schema = str(tmp_path), postgres_server.empty_url()
+    url = url.format(port=postgres_server.port, unused=free_port(), folder=folder, empty=quote(folder, safe=""))
+    async with aclosing(open_store(f"{url}&{schema.partition('?')[2]}", timeout=20)) as store:
+        await store.write("run", 0, {}, keep=LONG)
+    assert postgres_server.sql("SELECT id FROM effectful_runs", schema) == [("run",)]
+
+
+@pytest.mark.parametrize(
+    ("url", "meant"),
+    [
+        ("ann:old@db/shop?password=new", "ann:@db/shop?password=new"),
+        ("ann:secret@db/shop?user=bob", ":secret@db/shop?user=bob"),
+        ("db:6432/shop?host=::1", "[::1]:6432/shop?"),
+        ("a:1,b/shop?host=c,d", "c:1,d/shop?"),
+        ("a,b/shop?host=c", "c/shop?"),
+        (":1/shop?port=2", "/shop?port=2"),
+    ],
+)
+def test_an_option_overrides_only_its_own_part(url, meant):
+    assert read_url(f"postgresql://{url}").urls == [f"postgresql://{meant}"]
+
+
+@pytest.mark.parametrize("url", ["a:1,b:2/shop?host=c", "a/shop?port=1,2", "a/shop?port=http"])
+def test_ports_must_fit_the_hosts(url):
+    with pytest.raises(ValueError, match="one port number for all its hosts"):
+        open_store(f"postgresql://{url}")

@@ -6,6 +6,7 @@ from contextlib import aclosing
 import pytest
 
 from effectful.stores import Claim, StoreUnavailable, open_store
+from effectful.stores._indexing import Due, Index
 from tests.support.servers import RedisServer, free_port
 
 from .helpers import LONG, documented, on, scanned
@@ -41,6 +42,12 @@ async def test_the_documented_acl_is_enough(restricted_url, nodes):
         assert await store.write("run", 1, {"a": None}, keep=0, claim=claim, release=True, durable=True)
         assert await store.read("run", ["a", "b"]) == (2, True, [None, b"2"])
         assert await scanned(store, expired=True) == ["run"]
+        for version, index in enumerate([Index(Due("q", LONG), ["a", "b"]), Index(None, ["a"])]):
+            assert await store.write("other", version, {}, keep=LONG, index=index)
+        assert await store.wake(["a"], "q") == 1
+        assert len(await store.take("q", "step", "ann", 2 * LONG, ["a"], limit=5)) == 1
+        assert await store.find(["a"], limit=5) == ["other"]
+        await store.delete("other")
         await store.delete("run")
         while not heard.done():
             await store.notify("text")
@@ -110,3 +117,23 @@ async def test_a_server_that_cannot_confirm_a_write_is_warned_of(caplog):
             assert await store.write("run", 0, {}, keep=LONG, durable=True)
         has_waitaof = server.command("COMMAND", "INFO", "WAITAOF") != [None]
     assert ("appendfsync always" in caplog.text) != has_waitaof
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"appendfsync": "always"}, None),
+        ({"appendfsync": "no"}, "can never confirm a commit()"),
+        ({"appendfsync": "everysec"}, "before it is on disk"),
+        ({"appendfsync": "always", "no_appendfsync_on_rewrite": "yes"}, "during a rewrite"),
+    ],
+)
+async def test_weak_syncing_is_warned_of_on_a_server_with_waitaof(caplog, monkeypatch, settings, warning):
+    async def info(client):
+        return {"redis_version": "7.4.0", "aof_enabled": 1}
+
+    monkeypatch.setattr("redis.asyncio.Redis.info", info)
+    with RedisServer(**settings) as server:
+        async with aclosing(open_store(server.url, timeout=20)) as store:
+            await store.read("run", [])
+    assert warning in caplog.text if warning else not caplog.text

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from effectful.stores import Claim, StoreUnavailable, open_store
+from effectful.stores._indexing import Index
 
 from .helpers import DURABLE, LONG, on, scanned
 
@@ -27,7 +28,7 @@ def execute(request, store_url, store):
             request.getfixturevalue("postgres_server").sql(script, store_url)
         else:
             for line in script.splitlines():
-                request.getfixturevalue("redis_server").command(*shlex.split(line))
+                request.getfixturevalue("redis_server").command(*shlex.split(line.replace("\\0", "\0")))
 
     return execute
 
@@ -56,6 +57,27 @@ async def test_a_newer_version_is_refused(store_url, store, execute):
             await store.delete("run")
     execute(change.format(1))
     assert (await store.read("run", [])).version == 1
+
+
+async def test_version_1_of_the_index_opens(store_url, store, execute):
+    for pattern in f"{store_url[:5]}*-1.*", f"index-1-{store_url[:5]}*":
+        (fixture,) = SCHEMAS.glob(pattern)
+        execute(fixture.read_text())
+    assert await store.find(["a"], limit=5) == ["live", "dead"]
+    assert await store.take("q", "other", "bob", LONG, ["page"], limit=5) == [("live", (2, False, [b"hello"]), False)]
+    assert await store.wake(["a"], "q") == 1
+    assert await store.write("live", 3, {}, keep=LONG, index=Index(None, ["b"]))
+    await store.delete("dead")
+    assert await store.find(["a"], limit=5) == await store.take("q", "third", "bob", LONG, [], limit=5) == []
+
+
+async def test_a_newer_index_is_refused(store_url, store, execute):
+    await store.write("run", 0, {}, keep=LONG)
+    await store.aclose()
+    redis = "redis" in store_url[:5]
+    execute("SET effectful:schema:index 2" if redis else "UPDATE effectful_index_schema SET version = 2;")
+    with pytest.raises(StoreUnavailable, match=r"index version 2.*only version 1"):
+        await store.delete("run")
 
 
 @on(*DURABLE)
