@@ -49,6 +49,9 @@ def test_only_a_store_that_would_keep_the_index_is_left_as_it_is():
     class Passing(MemoryStore):
         async def write(self, *args, **options): ...
 
+    class Decoding(Passing):
+        async def read(self, run, keys): ...
+
     class Forwarding(Released):
         def __getattr__(self, name):
             return getattr(self.inner, name)
@@ -59,7 +62,7 @@ def test_only_a_store_that_would_keep_the_index_is_left_as_it_is():
     memory = MemoryStore()
     for store in memory, Passing(), indexed(Released(memory)):
         assert indexed(store) is store
-    for store in Overriding(), Released(memory), Forwarding(memory), Open(memory):
+    for store in Overriding(), Decoding(), Released(memory), Forwarding(memory), Open(memory):
         assert indexed(store).store is store
         assert not isinstance(indexed(store), Notifying)
 
