@@ -41,6 +41,7 @@ def _for(lowering: Lowering, node: ast.For | ast.AsyncFor) -> None:
     at, items = node.iter, lowering.value(node.iter)
     own = lowering.is_own(items)
     with lowering.variable(ITERATOR, node.iter, node.target) as name:
+        lowering.site.loops[name] = node
         holes: dict[str, Any] = {"IT": name, "ITEMS": items, "OWN": own, "TARGET": node.target, "BODY": node.body}
         holes["ITEM"] = lowering.site.temporary()
         if isinstance(node, ast.AsyncFor):

@@ -17,6 +17,7 @@ class Site:
     temporaries: int = 0
     holes: int = 0
     origins: dict[str, ast.expr] = field(default_factory=dict)  # what the user wrote, for each temporary
+    loops: dict[str, ast.For | ast.AsyncFor] = field(default_factory=dict)  # by the variable of the iterator
 
     def temporary(self, prefix: str = "$") -> str:
         self.temporaries += 1

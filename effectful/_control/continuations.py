@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 from .._compiler.frames import Frame
 from .._compiler.generators import thaw
 from .._compiler.support import UNSET, reraise
-from .._compiler.turns import loops_around, rank_in_line, turn_of
+from .._compiler.surroundings import inputs_of
+from .._compiler.turns import Inside, Turn, blocks_of, rank_in_line
 from .._errors import NotResumable
 from . import marks, segments
 from .guards import guards_among, resume_then
@@ -44,8 +45,16 @@ class StackFrame:
     @property
     def loops(self) -> list[tuple[int, int | None]]:
         """Outermost first: the line of each, and a number that grows with its turns, if its iterator tells."""
-        point, values, _ = self._frame
-        return [(line, None if at is None else turn_of(values[at])) for line, at in loops_around(point)]
+        return [(each.line, each.number) for each in self._blocks() if isinstance(each, Turn) and not each.recursive]
+
+    def _blocks(self) -> list[Turn | Inside]:
+        """The loops and `with` blocks that it is in, outermost first."""
+        return blocks_of(self._frame)
+
+    def _inputs(self) -> list[Any]:
+        """The values from which the call that it waits in may have got its arguments."""
+        names = inputs_of(self._frame.point)
+        return [value for name, value in self.variables.items() if name in names]
 
     def __repr__(self) -> str:
         return f"<StackFrame {self.module}:{self.function}:{self.line}>"

@@ -3,7 +3,11 @@
 from ._flows import Flows, Run
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
+from ._forms.lists import _confirm_removal, _item_list, _show, _task_list, item_list, task_list
+from ._forms.lists.boards import _Board, _run_part
+from ._forms.lists.overviews import _Items, _Tasks
 from ._forms.review import _Review, review
+from ._forms.sections import _Section, section
 from ._forms.wording.speech import _Message
 from ._http.context import current_request, output
 from ._http.errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
@@ -37,13 +41,17 @@ __all__ = [
     "current_request",
     "deadline",
     "hold",
+    "item_list",
     "output",
     "receive",
     "render",
     "review",
+    "section",
     "sleep",
     "suspend",
+    "task_list",
 ]
 
 # Not public, but stored flows name them here, so that their modules may move.
-_STORED = (_Choice, _Form, _Message, _Review, _commit, _pose, _wait)
+_STORED = (_Choice, _Form, _Message, _Review, _Section, _commit, _pose, _wait)
+_STORED_WITH_LISTS = (_Board, _Items, _Tasks, _confirm_removal, _item_list, _run_part, _show, _task_list)

@@ -35,6 +35,7 @@ def ask(
     check: Callable[[T], Awaitable[None] | None] | None = None,
     template: str = "form.html",
     context: Mapping[str, object] | None = None,
+    review: bool = True,
 ) -> Coroutine[Any, Any, T]:
     """Show a form for a pydantic model or a dataclass until it is valid, and return the instance.
 
@@ -42,12 +43,13 @@ def ask(
     raises `Pressed`. `choices` gives a field its options, as `{field: {value: label}}`. `progress=(2, 5)` shows
     "Step 2 of 5". `check(value)`, sync or async, runs once the model is valid, and raises `Invalid` to show the form
     again. `context` holds more variables for `template`. All of these are stored with the page.
+    `review=False` leaves the page off a review.
     """
     if check is not None and not callable(check):
         raise TypeError(f"check= takes a function, not {type(check).__name__}. Pass it without calling it.")
     question = _Form(model, None, title, text, submit, check, template, checked_context(context))
     question.buttons, question.progress = checked_buttons(buttons), checked_progress(progress)
-    question.choices = checked_choices(choices)
+    question.choices, question.reviewed = checked_choices(choices), bool(review)
     schema = question.schema
     if initial is not None:
         try:
@@ -72,6 +74,7 @@ def choose(
     progress: tuple[int, int] | None = ...,
     template: str = ...,
     context: Mapping[str, object] | None = ...,
+    review: bool = ...,
 ) -> Coroutine[Any, Any, T]: ...
 @overload
 def choose(
@@ -81,6 +84,7 @@ def choose(
     progress: tuple[int, int] | None = ...,
     template: str = ...,
     context: Mapping[str, object] | None = ...,
+    review: bool = ...,
 ) -> Coroutine[Any, Any, OptionT]: ...
 def choose(
     *options: Any,
@@ -89,12 +93,15 @@ def choose(
     progress: tuple[int, int] | None = None,
     template: str = "choose.html",
     context: Mapping[str, object] | None = None,
+    review: bool = True,
 ) -> Coroutine[Any, Any, Any]:
     """Show a button for each option, and return the one that is pressed.
 
     The options are strings, integers or enum members, or else one mapping from each value to its label.
+    `review=False` leaves the page off a review, as suits a menu.
     """
     question = _Choice(options, title, text, template, checked_context(context), None, checked_progress(progress))
+    question.reviewed = bool(review)
     if len(options) == 1 and isinstance(options[0], Mapping):
         labels = offered(options[0], "choose()")
         question.options, question.labels = tuple(labels), tuple(labels.values())

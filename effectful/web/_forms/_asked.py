@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from .._runs.questions import ADD, LANGUAGE, REMOVE, Answers, Invalid
 from .fields.options import NOT_OFFERED, Option, Options, as_labels, in_json, label_of, same_in_json, spellings
 from .fields.text import fold
+from .models import outcomes
 from .models.looks import described, digest
 from .models.models import Choices, Written
 from .models.reading import by_input, read, without_secrets
@@ -62,6 +63,9 @@ class _Question:
         """That of an input's value."""
         return name
 
+    def understood(self, value: object, answers: Answers) -> Answers:
+        return {}
+
     def without_consent(self, answers: Answers) -> Answers:
         """For filling the page in with what was given to one that read differently."""
         return answers
@@ -100,6 +104,7 @@ class _Form(_Question, Generic[T]):
     buttons: tuple[str, ...] = ()
     choices: Choices | None = None
     progress: tuple[int, int] | None = None
+    reviewed: bool = True
 
     @cached_property
     def schema(self) -> Schema:
@@ -197,6 +202,9 @@ class _Form(_Question, Generic[T]):
                 )
         return value
 
+    def understood(self, value: object, answers: Answers) -> Answers:
+        return outcomes.written(self.schema, value, answers) if self.check or outcomes.may_differ(self.model) else {}
+
     def remember(self, answers: Answers) -> Answers:
         return Sheet(self.schema, answers).kept()
 
@@ -207,7 +215,7 @@ class _Form(_Question, Generic[T]):
         return sheet.kept()
 
     def summary(self, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
-        speech, sheet = current_speech(), Sheet.to_show(self.schema, answers)
+        speech, sheet = current_speech(), Sheet.to_show(self.schema, outcomes.found_in(answers) or answers)
         return str(speech.say(self.heading)), list(summary(sheet.entries, sheet.language, speech))
 
 
@@ -221,6 +229,7 @@ class _Choice(_Question, Generic[T]):
     labels: tuple[str, ...] | None = None
     """Of options that came as a mapping. Those are sent by value, and the others by label."""
     progress: tuple[int, int] | None = None
+    reviewed: bool = True
 
     buttons: ClassVar[tuple[str, ...]] = ()
     initial: ClassVar[None] = None

@@ -1,6 +1,6 @@
 """`review`: the page that lists a branch's answers. The engine gathers those, and the page itself asks nothing."""
 
-from collections.abc import Coroutine, Iterable, Mapping
+from collections.abc import Coroutine, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -12,7 +12,7 @@ from ._asked import _Question
 from .arguments import checked_progress
 from .models.models import Written
 from .showing import json
-from .wording.speech import Message, current_speech
+from .wording.speech import Message, current_speech, own
 
 
 def review(
@@ -43,6 +43,7 @@ class _Review(_Question):
     progress: tuple[int, int] | None = None
 
     initial: ClassVar[None] = None
+    reviewed: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self.template, self.context = "review.html", None
@@ -72,6 +73,11 @@ class _Review(_Question):
             return say(Message("Earlier answers")), as_typed(answers)
         title, rows = question.summary(answers)
         return title, [(title, say(answers[BUTTON][0]))] if BUTTON in answers else rows
+
+    def headings(self, sections: Sequence[str], subtitle: str | None) -> tuple[list[str], str]:
+        speech = current_speech()
+        said = [str(speech.say(own(title))) for title in sections]
+        return said, said[-1] if subtitle is None else f"{said[-1]}{speech.language.colon}{subtitle}"
 
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
         return self._variables(invalid, invalid.fields if invalid else {}, title=self.heading, submit=self.submit)

@@ -187,7 +187,7 @@ class _Planner:
             return Lead(review_id)
         self._check_room()
         page = await run.read_page(wanted)
-        again = (await deploys.as_before(run, page))._replace(previous=review_id, carry=(*Carry(review_id, True),))
+        again = page._replace(previous=review_id, carry=(*Carry(review_id, True),))
         return Plan(key, wanted, page, await run.read(STATE + wanted), again=again, aside=True)
 
     async def stale(self, stale: Stale) -> Lead | None:

@@ -41,7 +41,7 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     if typed and page.kind == Kind.QUESTION:
         answers, _, sent = Typed(*run.unseal(TYPED + page_id, typed))
         # What was not sent as an answer only fills the question in, and so must not look like any.
-        asked = page.asked if sent or not page.asked else (*page.asked[:2], "", page.asked[3])
+        asked = page.asked if sent or not page.asked else (*page.asked[:2], "", *page.asked[3:])
         own = [Given(page_id, page.epoch, asked, answers, None, page.view if sent else None, sent)]
     unused = await _still_ahead(run, Carry(*page.carry), [*trail, *own]) if page.carry else []
     carry = (*Carry(new_page_id(run.status.pages), False),)
@@ -61,19 +61,14 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     if state is None:
         return Plan(key, again=Page("", 0, None, carry=carry), trail=rest, arguments=await arguments_of(run))
     resumed = await run.read_page(trail[number].page)
-    again = (await as_before(run, resumed))._replace(carry=carry)
+    again = resumed._replace(carry=carry)
     return Plan(key, trail[number].page, resumed, state, again=again, trail=rest)
 
 
 async def _still_ahead(run: Run, carry: Carry, behind: list[Given]) -> list[Given]:
     """The answers that a change on a review, or an earlier deploy, has not yet caught up with."""
-    taken = {*carry.used, *carry.offered}
+    taken = {*range(carry.behind), *carry.used, *carry.offered}
     keys = {given.asked[0] for given in behind if given.asked and carry.by_key}
     trail = enumerate(await trails.stored_trail(run, carry.trail))
     ahead = [given for number, given in trail if number not in taken and not (given.asked and given.asked[0] in keys)]
     return [given._replace(just_sent=False) for given in ahead]
-
-
-async def as_before(run: Run, page: Page) -> Page:
-    """What the page took from the one before it, so that it can be made again."""
-    return page._replace(turns=(await run.read_page(page.parent)).turns if page.parent else ())

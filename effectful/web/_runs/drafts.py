@@ -57,7 +57,7 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
             return
         ledger, answers = Ledger(run, None, files), files.draft(answers, page_id)
         if why is Why.LATE:
-            ledger.put(LATE, answers)
+            ledger.put(LATE, memory.record(page, answers, initial, visit.caller.browser))
         else:
             button = submission.field(BUTTON)
             sent = why is Why.STALE and came.keys().isdisjoint((ADD, REMOVE, REFUSED))

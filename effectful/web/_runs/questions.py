@@ -49,6 +49,13 @@ class Question(Protocol[T_co]):
     def title(self) -> str | None: ...
 
     @property
+    def text(self) -> str | None: ...
+
+    @property
+    def reviewed(self) -> bool:
+        """Whether a review lists it."""
+
+    @property
     def buttons(self) -> tuple[str, ...]: ...
 
     @property
@@ -76,6 +83,12 @@ class Question(Protocol[T_co]):
 
     async def parse(self, answers: Answers) -> T_co:
         """The value that the flow gets, or `Invalid`."""
+
+    def understood(self, value: Any, answers: Answers) -> Answers:
+        """To keep beside the answers for a review, if the value may be other than what was typed."""
+
+    def without_consent(self, answers: Answers) -> Answers:
+        """For filling the page in with what was given to one that read differently."""
 
     def remember(self, answers: Answers) -> Answers:
         """The answers that may be stored and shown again: only known fields, and no passwords."""

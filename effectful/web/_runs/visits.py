@@ -37,7 +37,7 @@ class Shown(NamedTuple):
     unfinished: bool = False
     """The run is in the middle of a step that it has to finish, so the page itself is of no use."""
     typed: Typed | None = None
-    remembered: tuple[Answers, Answers | None] | None = None
+    remembered: Remembered | None = None
     filled: View | None = None
     """What format 1 has instead of `typed`."""
 
@@ -48,7 +48,7 @@ class Shown(NamedTuple):
             answers, refusal, _ = self.typed
             answers, invalid = question.remember(answers), refusal and Invalid(refusal[0], **refusal[1])
         elif self.remembered:
-            answers = question.recalled(*self.remembered)
+            answers = memory.recalled(question, self.page, self.remembered)
         return answers and memory.with_files_among(answers, status.files), invalid
 
 
@@ -172,11 +172,12 @@ class Visit:
             return Shown(page_id, page, filled=run.unseal(format1.FILLED + page_id, filled) if filled else None)
         key, topic, *_ = page.asked
         if status.late == topic and (late := await run.read(LATE)):
-            return Shown(page_id, page, typed=Typed(run.unseal(LATE, late)))
-        if (status.branched or status.newest != page_id) and (remembered := await run.read(MEMORY + key)):
-            answers, initial, browser, _ = Remembered(*run.unseal(MEMORY + key, remembered))
-            if browser is None or self._is_caller(browser):  # each branch's link may have reached somebody else
-                return Shown(page_id, page, remembered=(answers, initial))
+            return Shown(page_id, page, remembered=memory.late(run.unseal(LATE, late)))
+        may_be_known = status.branched or status.newest != page_id or memory.is_in_section(page)
+        if may_be_known and (remembered := await run.read(MEMORY + key)):
+            last = Remembered(*run.unseal(MEMORY + key, remembered))
+            if last.browser is None or self._is_caller(last.browser):  # each branch's link may reach somebody else
+                return Shown(page_id, page, remembered=last)
         return Shown(page_id, page)
 
     async def note_arrival(self, *, handed_over: bool = False) -> None:

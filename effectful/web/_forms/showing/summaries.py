@@ -10,6 +10,7 @@ from ..._runs.questions import Invalid
 from ..._runs.uploads import Upload
 from ..fields.fields import USE_DEFAULT, Field
 from ..models.sheets import Entry, Section
+from ..wording import currencies
 from ..wording.languages import Language
 from ..wording.speech import Message, Speech
 
@@ -53,6 +54,8 @@ def _in_words(value: object, field: Field, speech: Speech) -> str:
         return value.filename
     if options := field.kind.options:
         return str(speech.say(options.labels.get(options.write(value), str(value))))
+    if field.kind.currency and isinstance(value, int | float | Decimal):
+        return currencies.in_words(value, field.kind.currency, speech.language)
     if isinstance(value, date | time):
         return speech.format_field(value, "long")
     if isinstance(value, float | Decimal) and -1e15 < value < 1e15 and "e" not in str(value).lower():

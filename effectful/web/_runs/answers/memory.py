@@ -8,13 +8,7 @@ from ..._secrecy import names_a_secret
 from ..questions import FIELDS, KEPT, LANGUAGE, Answers, Question
 from ..storage.records import Asked, Page, Remembered
 from ..uploads import Upload
-from .places import digest
-
-
-def asked(question: Question[Any], position: str) -> Asked:
-    identity = question.identity()
-    topic = digest(f"{identity} {question.title}" if identity == "choice" else identity)
-    return Asked(digest(f"{position} {identity}"), topic, question.look(), question.secrets())
+from . import subjects
 
 
 def kept(question: Question[Any], answers: Answers) -> Answers:
@@ -23,7 +17,26 @@ def kept(question: Question[Any], answers: Answers) -> Answers:
 
 
 def record(page: Page, answers: Answers, initial: Answers | None, browser: str) -> tuple[Any, ...]:
-    return (*Remembered(answers, initial, browser, page.carry[0] if page.carry else None),)
+    return (*Remembered(answers, initial, browser, page.carry[0] if page.carry else None, page.asked),)
+
+
+def is_in_section(page: Page) -> bool:
+    """Then even a run that has never branched may have asked it before."""
+    return page.asked is not None and bool(Asked(*page.asked).sections)
+
+
+def recalled(question: Question[Any], page: Page, remembered: Remembered) -> Answers | None:
+    """What the run remembers under the page's key, unless that was typed for another item."""
+    earlier = remembered.asked
+    if page.asked and not subjects.may_fill(earlier, page.asked):
+        return None
+    answers = question.recalled(remembered.answers, remembered.initial)
+    return answers if earlier and earlier[2] == question.look() else question.without_consent(answers)
+
+
+def late(stored: Any) -> Remembered:
+    """A form that came after a deadline, of which a release stored only the answers."""
+    return Remembered(*stored) if isinstance(stored, tuple) else Remembered(stored, None)
 
 
 def without_secrets(answers: Answers, secrets: Container[str], *, sure: bool = False) -> Answers:

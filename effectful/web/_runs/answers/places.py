@@ -1,76 +1,185 @@
-"""Where in the flow a page is, in terms that are the same on every branch: which calls, and which turn of each loop.
+"""What a page is about, in terms that are the same on every branch: its section, its calls, and each loop's item.
 
-A loop's iterator says which turn it is. Where it does not, or there is none, a turn ends when a page is no further
-down the loop's body than the one before it. A statement is known by its text and not by its line, so that most deploys
-leave the keys as they were.
+Calls and loops outside the innermost section do not count. A turn of a loop is known by its item. Where that cannot be
+had it is known by its position, which means the same on two branches only if the loop's inputs are the same.
+
+A loop's iterator says when a turn ends. Where it does not, or there is none, a turn ends when the item changes, or a
+page is no further down the loop's body than the one before it. A statement is known by its text and not by its line,
+so that most deploys leave the keys as they were.
 """
 
 import functools
-import hashlib
 import linecache
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from effectful import Continuation
 
+from ..engine import Loan
+from ..storage.ids import random_text
+from ..storage.records import Page
+from .fingerprints import digest, fingerprint, fingerprint_of_lists
+from .sections import SectionBlock, sections_in
 
-class Site(NamedTuple):
-    name: str
-    order: tuple[int, ...]
-    """For each call, which `await` of its function this is."""
-    loops: tuple[tuple[str, int | None], ...]
-    """Outermost first, each with its turn if its iterator tells."""
-    place: str
-    """For operators: `module:function:line`."""
+
+class Turn(NamedTuple):
+    """Where one loop is. It is stored with each page, by position."""
+
+    loop: str
+    number: int
+    counted: bool
+    """Its iterator does not tell the number."""
+    inputs: str
+    """A digest of the values that the loop began with."""
+    item: str | None = None
+    """A digest, or empty if there is only the number. None until it has been looked for."""
+    sure: bool = False
+    """The loop itself gave the item. Otherwise that is a guess from what the turn reads."""
+    seen: bytes = b""
+    """The items so far, this one included."""
+
+    @property
+    def occurrence(self) -> int:
+        return self.seen.count(self.seen[-_SEEN:]) - 1 if self.item else 0
 
 
 class Turns(NamedTuple):
     site: str = ""
     order: tuple[int, ...] = ()
-    loops: tuple[tuple[str, int], ...] = ()
+    loops: tuple[tuple[Any, ...], ...] = ()
     repeat: int = 0
     """For a page that comes again though no loop has turned."""
-    counted: tuple[str, ...] = ()
-    """The loops whose turns are counted by their pages."""
 
 
-def site_of(k: Continuation) -> Site:
-    name, order, loops, place = "", [], [], ""
+class Spot(NamedTuple):
+    position: str
+    turns: tuple[Any, ...]
+    """The fields of a Turns, for the next page to go on from."""
+    place: str
+    """For operators: `module:function:line`."""
+    statement: str
+    """The calls that lead here, whatever the depth of a recursion."""
+    loops: Sequence[Turn]
+    """Those inside the innermost section."""
+    sections: Sequence[tuple[str, str, str]]
+
+
+class _Loop(NamedTuple):
+    name: str
+    section: str
+    turn: Any
+    """The compiler's view of it."""
+    callers: Sequence[Any]
+    """The frames that lead to its own."""
+
+
+_SEEN = 5  # bytes of each item's digest
+RELEASED = 5  # the length of Turns in format 2, whose loops have only numbers
+
+
+def locate(k: Continuation, start: Page, loan: Loan) -> Spot:
+    """`start` is what the page takes from the one before it, or else the page itself, if that is to be made again."""
+    name = statement = place = section = ""
+    order: list[int] = []
+    loops: list[_Loop] = []
+    callers: list[Any] = []
+    recursions: dict[tuple[str, str], str] = {}
     for frame in k.frames:
-        if not frame.module.startswith("effectful."):
-            for depth, (line, turn) in enumerate(frame.loops):
-                loops.append((_name(f"{name} {depth}", frame.filename, line), turn))
+        own, call, depth = not frame.module.startswith("effectful."), None, 0
+        for block in frame._blocks():
+            if isinstance(block, tuple):
+                if isinstance(block.manager, SectionBlock):
+                    name = statement = section = block.manager.id
+                    call, callers, recursions = block.call, [], {}
+            elif block.recursive and (frame.module, frame.function) in recursions:
+                statement = recursions[frame.module, frame.function]
+            elif own:
+                if block.recursive:
+                    recursions[frame.module, frame.function] = statement
+                loops.append(_Loop(_name(f"{name} {depth}", frame.filename, block.line), section, block, [*callers]))
+                depth += not block.recursive
+        if own:
             in_function, in_line = frame.rank
-            name = _name(name + "+" * in_line, frame.filename, frame.line)
+            if call is None:
+                shallow = statement == name
+                name = _name(name + "+" * in_line, frame.filename, frame.line)
+                statement = name if shallow else _name(statement + "+" * in_line, frame.filename, frame.line)
+            else:
+                name = statement = f"{name} {call}"
             order.append(in_function)
+            callers.append(frame)
             place = f"{frame.module}:{frame.function}:{frame.line}"
-    return Site(name, tuple(order), tuple(loops), place)
+
+    last, sections = _last(start.turns), sections_in(k.bindings)
+    went_back = not start.kind and (name == last.site or tuple(order) <= last.order)
+    turns = _advance(loops, last, went_back, start, [*(loan.values or {}).values()]) if loops else []
+    if start.kind:
+        repeat = last.repeat
+    else:
+        repeat = last.repeat + 1 if name == last.site and (*turns,) == last.loops and not start.entered else 0
+    inside = [turn for turn, loop in zip(turns, loops, strict=True) if loop.section == section]
+    if inside and inside[-1].sure:  # a generator that asks has a loop of its own, which knows better
+        fetching = {loop.name for loop in loops if loop.turn.is_fetching}
+        inside = [turn for turn in inside if turn.loop not in fetching]
+    labels = [(turn.loop, turn.item or turn.number, turn.occurrence) for turn in inside]
+    position = f"{name} {labels} {repeat}{sections[-1][0] if sections else ''}"
+    return Spot(position, (name, tuple(order), tuple(map(tuple, turns)), repeat), place, statement, inside, sections)
 
 
-def advance(before: tuple[Any, ...], site: Site) -> tuple[tuple[Any, ...], str]:
-    """From the turns of the page before: those of a page at the site, and a name for that."""
-    last = Turns(*before)
-    earlier = dict(last.loops)
-    # A set's iterator tells nothing, and the list's that it is stored as starts in the middle.
-    told = {loop: turn for loop, turn in site.loops if turn is not None and loop not in last.counted}
-    turns = {loop: told.get(loop, 0) for loop, _ in site.loops}
-    went_back, innermost = site.name == last.site or site.order <= last.order, None
-    for loop in turns:
-        if loop not in earlier:
+def _last(turns: tuple[Any, ...]) -> Turns:
+    if len(turns) != RELEASED:
+        return Turns(*turns)
+    site, order, numbers, repeat, counted = turns
+    return Turns(site, order, tuple(Turn(loop, number, loop in counted, "") for loop, number in numbers), repeat)
+
+
+def _advance(loops: list[_Loop], last: Turns, went_back: bool, start: Page, lent: list[object]) -> list[Turn]:
+    earlier = {fields[0]: Turn(*fields) for fields in last.loops}
+    turns: list[Turn] = []
+    for loop in loops:
+        if (turn := earlier.get(loop.name)) is None or (loop.section in start.entered and not start.kind):
             break
-        if loop not in told:
-            turns[innermost := loop] = earlier[loop]
-        elif told[loop] != earlier[loop]:  # so those inside it begin anew
-            went_back = told[loop] < earlier[loop]
+        if not start.kind and _has_turned(loop, turn, lent):  # so those inside it begin anew
+            went_back = not turn.counted and loop.turn.number is not None and loop.turn.number < turn.number
+            if not went_back or not any(each.counted for each in turns):
+                turns.append(_next(loop, turn, lent))
+                went_back = False
             break
-    if went_back and innermost:
-        turns[innermost] += 1
-    repeat = last.repeat + 1 if site.name == last.site and turns == earlier else 0
-    counted = tuple([loop for loop in turns if loop not in told])
-    return (site.name, site.order, tuple(turns.items()), repeat, counted), f"{site.name} {[*turns.items()]} {repeat}"
+        turns.append(turn if turn.item is not None else _with_item(loop, turn, lent))
+    counted = [depth for depth, turn in enumerate(turns) if turn.counted]
+    if went_back and counted:
+        depth = counted[-1]
+        turns[depth:] = [_next(loops[depth], turns[depth], lent)]
+    return turns + [_first(loop, lent) for loop in loops[len(turns) :]]
 
 
-def digest(text: str) -> str:
-    return hashlib.blake2b(text.encode(errors="replace"), digest_size=8).hexdigest()
+def _has_turned(loop: _Loop, turn: Turn, lent: list[object]) -> bool:
+    if not turn.counted and loop.turn.number is not None:
+        return bool(loop.turn.number != turn.number)
+    return bool(turn.item) and _with_item(loop, turn, lent).item not in ("", turn.item)
+
+
+def _first(loop: _Loop, lent: list[object]) -> Turn:
+    """A set's iterator tells nothing, and the list's that it is stored as starts in the middle. So it stays counted."""
+    inputs = loop.turn.inputs()
+    if inputs is not None:
+        inputs = fingerprint_of_lists([*inputs, *(each for frame in loop.callers for each in frame._inputs())], lent)
+    number = loop.turn.number
+    return _with_item(loop, Turn(loop.name, number or 0, number is None, inputs or random_text(9)), lent)
+
+
+def _next(loop: _Loop, turn: Turn, lent: list[object]) -> Turn:
+    told = not turn.counted and loop.turn.number is not None
+    return _with_item(loop, turn._replace(number=loop.turn.number if told else turn.number + 1), lent)
+
+
+def _with_item(loop: _Loop, turn: Turn, lent: list[object]) -> Turn:
+    """This is done at a turn's first page, since the flow may then write answers into the item."""
+    given = loop.turn.item()
+    values = given or loop.turn.clues()
+    if not values or (item := fingerprint(values, lent)) is None:
+        return turn._replace(item="", sure=False)
+    return turn._replace(item=item, sure=bool(given), seen=turn.seen + bytes.fromhex(item)[:_SEEN])
 
 
 @functools.lru_cache(maxsize=4096)

@@ -4,7 +4,7 @@ from typing import Any
 
 from effectful import EffectError
 
-from ..answers import memory, trails
+from ..answers import matching, memory, places, released, subjects, trails
 from ..answers.trails import Carry
 from ..engine import Caller, Engine, Loan
 from ..errors import Pressed
@@ -26,17 +26,39 @@ class Asking:
         """The page that has just been reached is to be answered from the trail."""
         self.unseen = False
         """That is how the flow left its last page."""
+        self.entered = list(plan.page.entered) if plan.page and plan.page.kind == Kind.WAIT else []
+        """The sections that the flow has entered since its last page."""
+        self.amendments: dict[str, Any] = {}
+        """Fields of the next page, in place of what it would take from the last."""
         self._run = run
         self._ledger = ledger
         self._files = files
         self._plan = plan
         self._browser = browser
         self._submission = plan.submission
-        self._trail: list[Given] | None = plan.trail
+        self._trails: dict[str, list[Given]] = {}
+        self._placed: set[str] = set()
+
+    @property
+    def records(self) -> trails.Records:
+        return trails.Records(self._run, self._ledger.records, self._ledger.pages)
+
+    def put(self, key: str, value: object, *, replaces: bool = False) -> None:
+        """Store a record with the step."""
+        size = self._ledger.put(key, value)
+        self._ledger.size += 0 if replaces else size
+
+    def amended(self, start: Page) -> Page:
+        if not (self.entered or self.amendments):
+            return start
+        return start._replace(entered=(*start.entered, *self.entered), **self.amendments)
 
     async def answer(self, question: Question[Any], page_id: str, page: Page) -> Any:
         if self._plan.revisit is not None:
-            return self._refill(question, page_id, page, self._plan.revisit, remembered=False)
+            earlier = self._plan.revisit
+            if not page.asked or page.asked[2] != question.look():  # a deploy has changed the page
+                earlier = question.without_consent(earlier)
+            return self._refill(question, page_id, page, earlier, remembered=False)
         assert self._submission
         submitted = await self._files.with_kept(self._submission.to(question))
         if (edited := question.edit(submitted)) is not None:
@@ -57,7 +79,7 @@ class Asking:
             if not memory.is_blank(answers):
                 self._remember(question, page, self._files.draft(answers, page_id))
             raise Pressed(button)
-        self.given = self._files.accept(answers, page_id)
+        self.given = {**self._files.accept(answers, page_id), **question.understood(value, answers)}
         self._remember(question, page, answers)
         if page.asked:
             self.topics.add(page.asked[1])
@@ -82,26 +104,30 @@ class Asking:
         if page.asked and page.kind == Kind.QUESTION:
             self._ledger.put(MEMORY + page.asked[0], memory.record(page, answers, question.initial, self._browser))
 
-    async def reach(self, question: Question[Any] | None, page_id: str, page: Page) -> Page:
+    async def reach(self, question: Question[Any] | None, page_id: str, page: Page, loan: Loan) -> Page:
         """The page as it is to be stored. This also settles whether it is passed over."""
-        self.given, self.passing, self.unseen = None, False, False
+        self.given, self.passing, self.unseen, self.entered, self.amendments = None, False, False, [], {}
+        if (resumed := self._plan.page) and len(resumed.turns) == places.RELEASED and not self._ledger.pages:
+            await self._remember_released(loan)
         if page.kind == Kind.REVIEW:
-            self._store(page_id, await trails.trail_to(self._run, page, self._ledger.pages))
+            self.put(TRAIL + page_id, trails.packed(await self.records.trail_to(page)))
             return page._replace(carry=None)
         if page.carry is None:
             return page
         carry = Carry(*page.carry)
         if page.kind == Kind.LINK and carry.by_key:  # this link may reach somebody else than the last one did
             return page._replace(carry=None)
-        if self._trail is None:
-            self._trail = await trails.stored_trail(self._run, carry.trail)
-        elif self._trail is self._plan.trail and TRAIL + carry.trail not in self._ledger.records:
-            self._store(carry.trail, self._trail)
-        found = question and page.asked and trails.match(self._trail, carry, question, Asked(*page.asked))
-        if not (question and found):
+        trail = await self._trail(carry.trail, loan, placed=subjects.about(page.asked) is not None)
+        if not (question and page.asked):
             return page
+        if self._plan.aside:
+            carry = carry._replace(behind=[given.page for given in trail].index(self._plan.page_id))
+        if (found := matching.match(trail, carry, question, Asked(*page.asked))) is None:
+            return page._replace(carry=tuple(carry))
         given = found.given
         answers = memory.with_files_among(given.answers, self._run.status.files)
+        if not found.looks_alike:
+            answers = question.without_consent(answers)
         if not (carry.by_key or self._plan.again) and await self._edited_since(question, page, carry, answers):
             pass  # so the page shows what the run remembers
         elif found.passes and not (self._plan.aside or question.secrets()):
@@ -111,6 +137,28 @@ class Asking:
             self._ledger.put(TYPED + page_id, Typed(question.remember(answers)))
         return page._replace(carry=tuple(found.carry))
 
+    async def _trail(self, trail_id: str, loan: Loan, *, placed: bool) -> list[Given]:
+        """With `placed`, even the answers that a release stored say what they are about."""
+        if trail_id not in self._trails:
+            if self._plan.trail is not None and not self._trails:
+                self.put(TRAIL + trail_id, trails.packed(self._plan.trail))
+            self._trails[trail_id] = await self.records.stored_trail(trail_id)
+        if placed and trail_id not in self._placed:
+            self._trails[trail_id] = await released.placed(self._run, self._trails[trail_id], loan)
+            self._placed.add(trail_id)
+        return self._trails[trail_id]
+
+    async def _remember_released(self, loan: Loan) -> None:
+        """A release remembered a loop's answers by position. A new branch needs those of the newest by their items."""
+        run = self._run
+        if self._plan.again or self._plan.page_id == run.status.newest:
+            return
+        trail = await self.records.trail_to(await run.read_page(run.status.newest))
+        for old, given in zip(trail, await released.placed(run, trail, loan), strict=True):
+            if given.asked and given.asked != old.asked and not await self.records.sealed(MEMORY + given.asked[0]):
+                last = Remembered(given.answers, None, run.status.browser, None, given.asked)
+                self._ledger.put(MEMORY + given.asked[0], last)
+
     async def _edited_since(self, question: Question[Any], page: Page, carry: Carry, answers: Answers) -> bool:
         """After a deploy the visitor may have corrected this page already, and no review would show that undone."""
         assert page.asked
@@ -118,9 +166,6 @@ class Asking:
             return False
         latest = Remembered(*self._run.unseal(key, data))
         return latest.trail == carry.trail and question.remember(latest.answers) != question.remember(answers)
-
-    def _store(self, trail_id: str, trail: list[Given]) -> None:
-        self._ledger.size += self._ledger.put(TRAIL + trail_id, trails.packed(trail))
 
     async def may_be_accepted(self, engine: Engine, caller: Caller) -> bool:
         """False if the submission is sure to be refused. No `check` is asked, since that is the flow's own code."""

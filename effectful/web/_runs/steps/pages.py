@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from effectful import Continuation
 
-from ..answers import memory, places
+from ..answers import places, subjects
 from ..engine import Caller, Frozen, Loan
 from ..errors import TooMuch
 from ..questions import Answers
@@ -42,9 +42,8 @@ def make(run: Run, ledger: Ledger, caller: Caller, loan: Loan, start: Page, wait
     holds: tuple[str, ...] = ()
     state, asked, turns, deadline, place = None, None, start.turns, None, ""
     if k is not None:
-        site, bindings = places.site_of(k), k.bindings
-        turns, position = places.advance(start.turns, site)
-        place = site.place
+        spot, bindings = places.locate(k, start, loan), k.bindings
+        turns, place = spot.turns, spot.place
         if bindings:
             holds = holds_in(bindings)
             deadline = min((value.timestamp() for name, value in bindings if name == DEADLINE.name), default=None)
@@ -52,7 +51,7 @@ def make(run: Run, ledger: Ledger, caller: Caller, loan: Loan, start: Page, wait
             state = _sealed_state(run, ledger, page_id, k, place)
             if question is not None:
                 drawing = seal_with(run, question.shown(), bindings)
-                asked = (*memory.asked(question, position),)
+                asked = (*subjects.asked(question, spot),)
             elif wait is not None:
                 drawing = seal_with(run, (*wait[2:], drawing), bindings)
         if wait is not None or (deadline is not None and kind != Kind.CHECKPOINT):
@@ -73,6 +72,7 @@ def make(run: Run, ledger: Ledger, caller: Caller, loan: Loan, start: Page, wait
         None if retires else start.carry,
         caller.browser if frozen else None,
         caller.present,
+        start.entered,
     )
     if drawing and len(drawing) > run.vault.limits.page_size:
         raise TooMuch("page_size", run.vault.limits.page_size)

@@ -32,6 +32,7 @@ from ..storage.records import (
 )
 from ..storage.run import Run
 from . import pages
+from .asking import Asking
 from .claims import Claims
 from .holds import Holds, no_stray_cancellation
 from .pages import Made
@@ -73,6 +74,17 @@ class Step:
 
     def new_page_id(self) -> str:
         return new_page_id(self.run.status.pages + len(self._storing.ledger.pages))
+
+    @property
+    def asking(self) -> Asking:
+        return self._storing.asking
+
+    def next_page(self) -> Page:
+        """What the page that the flow reaches next takes from those before it."""
+        at, plan, epoch = self._at, self._plan, self._storing.ledger.epoch
+        if plan.again and (at is None or at.page_id == plan.page_id):
+            return self.asking.amended(plan.again)
+        return self.asking.amended(pages.successor(at.page_id if at else "", at and at.page, epoch, self.asking.given))
 
     def ask(self, question: Question[Any]) -> Callable[[Continuation], Waiting]:
         self.caller.expect(question.template)
@@ -239,14 +251,9 @@ class Step:
                 )
 
     async def _reach(self, waiting: Waiting) -> Made:
-        at, plan, ledger = self._at, self._plan, self._storing.ledger
-        start: Page
-        if plan.again and (at is None or at.page_id == plan.page_id):
-            start = plan.again
-        else:
-            start = pages.successor(at.page_id if at else "", at and at.page, ledger.epoch, self._storing.asking.given)
+        ledger, start = self._storing.ledger, self.next_page()
         made = pages.make(self.run, ledger, self.caller, self.loan, start, waiting)
-        page = await self._storing.asking.reach(waiting.question, made.page_id, made.page)
+        page = await self._storing.asking.reach(waiting.question, made.page_id, made.page, self.loan)
         self._at = made = made if page is made.page else made._replace(page=page)
         ledger.add(made.page_id, page)
         return made

@@ -19,6 +19,7 @@ TYPED = "t:"  # + page id: Typed, which the page shows instead of what the run r
 MEMORY = "m:"  # + a question's key: Remembered
 LATE = "late"  # the answers of a form that came after a deadline
 TRAIL = "c:"  # + page id: the list of Given that a review shows, or that a run carries on from
+PART = "b:"  # + an id: the parts of a task list or an item list, the result of one, or a Detour
 OUTCOME = "o:"  # + page id and the submission's digest: Outcome. The claim on a step has the same key.
 FILE = "f:"  # + upload key, and for each chunk after the first a dot and its number: the bytes
 
@@ -131,6 +132,11 @@ class Asked(NamedTuple):
     look: str
     secrets: tuple[str, ...]
     """The names of its password fields."""
+    about: tuple[Any, ...] | None = None
+    """The fields of an About, if it is in a section or a loop."""
+    sections: tuple[tuple[str, str], ...] = ()
+    """The id and the title of each, outermost first."""
+    reviewed: bool = True
 
 
 class Page(NamedTuple):
@@ -145,7 +151,7 @@ class Page(NamedTuple):
     """The page before it on its branch, back to the last commit."""
     drawing: bytes | None = None
     """Sealed: what to draw, and the flow's bindings."""
-    asked: tuple[str, str, str, tuple[str, ...]] | None = None
+    asked: tuple[Any, ...] | None = None
     """The fields of an Asked."""
     turns: tuple[Any, ...] = ()
     """Which turn it is of each loop around it."""
@@ -158,6 +164,8 @@ class Page(NamedTuple):
     """If it has a view: the browser for which the addresses in that were made."""
     attended: bool = True
     """Whether the step that made it had a request."""
+    entered: tuple[str, ...] = ()
+    """The ids of the sections that the flow has entered since the page before."""
 
 
 class Typed(NamedTuple):
@@ -177,6 +185,8 @@ class Remembered(NamedTuple):
     browser: str | None = None
     trail: str | None = None
     """The one that the run was carrying on from."""
+    asked: tuple[Any, ...] | None = None
+    """The fields of the Asked that it was typed for."""
 
 
 class Given(NamedTuple):
@@ -184,12 +194,16 @@ class Given(NamedTuple):
 
     page: str
     epoch: int
-    asked: tuple[str, str, str, tuple[str, ...]] | None
+    asked: tuple[Any, ...] | None
     answers: Answers
     drawing: bytes | None
     view: View | None
     """Instead of `asked` and `drawing`, for a page of format 1."""
     just_sent: bool = False
+    entered: tuple[str, ...] = ()
+    """The sections that the flow entered between this answer and the next."""
+    title: str | None = None
+    """Of a stale page, if its `asked` does not say what it is about."""
 
 
 class Outcome(NamedTuple):

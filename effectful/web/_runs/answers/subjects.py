@@ -1,0 +1,105 @@
+"""What a question is about, and whether an earlier answer was about the same.
+
+An earlier answer is certainly this question's, or perhaps, or another's. Only the first kind is given again unseen,
+the second fills the page in, and the third is never shown.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..questions import Question
+from ..storage.records import Asked
+from .fingerprints import digest, fingerprint
+from .places import Spot
+
+_NUMBER = re.compile(r"\d{1,18}")
+_RELEASED = 4  # the length of an Asked in format 2
+
+
+class About(NamedTuple):
+    """For a question in a section or a loop. It is stored by position, and all its texts are digests."""
+
+    kin: str
+    """Shared by the questions that only a guess or a position tells from this one."""
+    subject: tuple[str, ...]
+    """The keys of its sections, and the items of its loops."""
+    title: str
+    words: str
+    """Its title and text without their numbers, and the items that were guessed."""
+    guessed: tuple[str, ...]
+    """The inputs of each loop that did not give its item."""
+    listed: tuple[str, ...]
+    """The inputs of each loop that did."""
+    has_clue: bool
+    """There is a guess at each item that was not given."""
+    is_twin: bool
+    """An equal item came earlier."""
+
+
+def asked(question: Question[Any], spot: Spot) -> Asked:
+    identity = question.identity()
+    topic = digest(f"{identity} {question.title}" if identity == "choice" else identity)
+    about = (*_about(question, identity, spot),) if spot.loops or spot.sections else None
+    headings = tuple([(section, title) for section, title, _ in spot.sections])
+    key = digest(f"{spot.position} {identity}")
+    return Asked(key, topic, question.look(), question.secrets(), about, headings, question.reviewed)
+
+
+def _about(question: Question[Any], identity: str, spot: Spot) -> About:
+    given = [turn for turn in spot.loops if turn.sure]
+    guessed = [turn for turn in spot.loops if not turn.sure]
+    known = [*(label for _, _, label in spot.sections), *(turn.item for turn in given if turn.item)]
+    clues = [turn.item for turn in guessed if turn.item]
+    return About(
+        digest(f"{spot.statement} {identity} {known}"),
+        (*known, *clues),
+        digest(str(question.title)),
+        digest(f"{clues} {_NUMBER.sub('', f'{question.title} {question.text}')}"),
+        tuple([turn.inputs for turn in guessed]),
+        tuple([turn.inputs for turn in given]),
+        len(clues) == len(guessed),
+        any(turn.occurrence for turn in spot.loops),
+    )
+
+
+def about(fields: tuple[Any, ...] | None) -> About | None:
+    """From the fields of an Asked."""
+    return About(*fields[4]) if fields and is_placed(fields) and fields[4] else None
+
+
+def is_placed(fields: tuple[Any, ...] | None) -> bool:
+    """False for a page from a release that did not record what it is about."""
+    return fields is not None and len(fields) > _RELEASED
+
+
+def may_fill(earlier: tuple[Any, ...] | None, now: tuple[Any, ...]) -> bool:
+    """Whether what was typed for one question may be shown in another that stands in its place."""
+    old, new = about(earlier), about(now)
+    if earlier is None or old is None or new is None:
+        return True
+    if sorted(old.subject) != sorted(new.subject):
+        return False
+    if earlier[2] == now[2] or not (new.guessed or new.is_twin):
+        return True
+    if new.has_clue and not new.is_twin and old.words == new.words:
+        return True
+    return old.title == new.title and has_same_inputs(old, new, [])
+
+
+def has_same_inputs(old: About, new: About, kin: Sequence[About]) -> bool:
+    """Whether a position means what it did. Of equal items, too, only the position says which is which."""
+    has_twins = new.is_twin or any(each.is_twin for each in kin)
+    return old.guessed == new.guessed and (old.listed == new.listed or not has_twins)
+
+
+def is_told_apart(old: About, new: About, kin: Sequence[About]) -> bool:
+    """Whether the page's words say whose it is. They can vouch for one loop, and only if they differ between turns."""
+    changed = len(set(new.guessed).difference(old.guessed))
+    return changed <= 1 < len(kin) and not new.is_twin and [each.words for each in kin].count(old.words) == 1
+
+
+def may_be_a_position(question: Question[Any], new: About) -> bool:
+    """As in "Guest 2", unless 2 is the item."""
+    numbers = _NUMBER.findall(f"{question.title} {question.text}")
+    return bool(numbers and new.subject) and all(fingerprint([int(each)]) not in new.subject for each in numbers)
