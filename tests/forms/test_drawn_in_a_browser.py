@@ -4,7 +4,12 @@ from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect
+from pydantic import BaseModel
+from starlette.applications import Starlette
+from starlette.testclient import TestClient
 
+from effectful import resumable
+from effectful.web import Flows, ask, review
 from effectful.web._http.pages.assets import SCRIPT
 from effectful.web._http.pages.time_limits import TimeLimit
 from tests.web.test_browser import chromium  # noqa: F401
@@ -18,6 +23,7 @@ def show(chromium):  # noqa: F811
     def show(html, **options):
         contexts.append(context := chromium.new_context(**options))
         context.route("**/page", lambda route: route.fulfill(body=html, content_type="text/html"))
+        context.route("**/*.css", lambda route: route.fulfill(body="", content_type="text/css"))
         context.route("**/*.js", lambda route: route.fulfill(body=SCRIPT.content, content_type="text/javascript"))
         page = context.new_page()
         page.goto("http://localhost/page")
@@ -46,6 +52,30 @@ def test_a_phone_number_keeps_its_order_on_an_arabic_page(show):
     page = show(drawn(single(str, name="phone"), posted(phone="+44 20 7946"), templates=Templates(language="ar")))
     expect(page.locator("html")).to_have_css("direction", "rtl")
     expect(page.locator("[name=phone]")).to_have_css("direction", "ltr")
+
+
+class Caller(BaseModel):
+    phone: str
+
+
+@resumable
+async def call():
+    await ask(Caller)
+    await review()
+
+
+LEFT_EDGES = """(dd) => {
+    const text = document.createTreeWalker(dd, NodeFilter.SHOW_TEXT).nextNode(), range = new Range();
+    const edge = (at) => (range.setStart(text, at), range.setEnd(text, at + 1), range.getBoundingClientRect().x);
+    return [0, 4, 7].map(edge);
+}"""
+
+
+def test_and_on_its_review(show):
+    client = TestClient(Starlette(routes=[Flows("memory://", language="ar").route("/", call)]))
+    page = show(client.post(client.get("/").url, data={"phone": "+44 20 7946 0958"}).text)
+    edges = page.locator("dd").evaluate(LEFT_EDGES)
+    assert edges == sorted(edges)
 
 
 def limited(seconds):

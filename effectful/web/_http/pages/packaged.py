@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 from jinja2.runtime import Context
 from jinja2.utils import missing
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ..._forms.showing import drawing
 from ..._forms.showing.controls import Control
@@ -17,6 +17,7 @@ _FIRST_ACTION = re.compile(
     r'<div class="actions">(?:(?!</div>).)*?<(?:button|input)\b(?![^>]*type="(?:button|hidden)")([^>]*)>', re.S
 )
 _SENT = re.compile(r"""\s(?:name|value|formaction)=(?:"[^"]*"|'[^']*'|[^\s>]+)""")
+_RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff]")
 _PLAIN = frozenset({str, Message, Own})
 _MOST_BLANKS, _MOST_OPTIONS = 500, 300
 _blanks: dict[object, Markup] = {}
@@ -86,6 +87,16 @@ def _default_button(body: str) -> Markup:
     return Markup(f'<button type="submit" form="effectful-form"{sent} {unseen}></button>')
 
 
+def _isolated(text: object) -> Markup:
+    """Each line of a user's text keeps its own direction, or the groups of a phone number would be reversed."""
+    html = escape(text)
+    if hasattr(text, "__html__"):  # the app's own markup, which cannot be cut into lines
+        return html
+    if current_speech().language.direction == "ltr" and not _RIGHT_TO_LEFT.search(html):
+        return html
+    return Markup("\n").join(Markup("<bdi>{}</bdi>").format(line) for line in html.split("\n"))
+
+
 def _nonce(given: object, request: object) -> str:
     """For the script, under a policy that asks for one: from where sites usually keep theirs."""
     state = getattr(request, "state", None)
@@ -98,5 +109,6 @@ HELPERS: dict[str, Any] = {
     "_default_button": _default_button,
     "_faults": drawing.faults,
     "_field": _field,
+    "_isolated": _isolated,
     "_nonce": _nonce,
 }
