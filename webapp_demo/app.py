@@ -9,6 +9,7 @@ from starlette.staticfiles import StaticFiles
 from effectful.web import render
 
 from . import approval, booking, payments
+from .application import application
 from .bindings import NumberRequests, tour
 from .checkout import checkout
 from .signup import signup
@@ -29,6 +30,7 @@ app = Starlette(
         flows.route("/checkout", checkout),
         flows.route("/json", as_json),
         flows.route("/signup", signup),
+        flows.route("/application", application),
         flows.route("/bindings", tour),
         flows.route("/book", booking.book),
         Route(payments.WEBHOOK, booking.webhook, methods=["POST"]),

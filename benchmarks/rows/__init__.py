@@ -9,6 +9,7 @@ from . import (
     effects,
     full_store,
     large_input,
+    late_item,
     late_step,
     memory,
     queens,
@@ -21,7 +22,7 @@ from . import (
     wizard,
 )
 
-_OF_THE_SERVER = wizard, wake, waiting, timers, large_input, throughput, memory, full_store, late_step
+_OF_THE_SERVER = wizard, wake, waiting, timers, large_input, throughput, memory, full_store, late_step, late_item
 _OF_THE_CORE = round_trip, awaits, queens, effects, core, startup
 ROWS = {row.__name__.rpartition(".")[2]: row for row in (*_OF_THE_SERVER, *_OF_THE_CORE)}
 TOGETHER = ("waiting", "memory")

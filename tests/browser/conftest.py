@@ -40,8 +40,9 @@ def webhook(site, event):
 
 @pytest.fixture(scope="package")
 def npm_packages():
-    if not (HERE / "node_modules/.package-lock.json").exists():  # npm writes it last
+    installed_at = HERE / "node_modules/.package-lock.json"  # npm writes it last
+    if not installed_at.exists() or installed_at.stat().st_mtime < (HERE / "package.json").stat().st_mtime:
         need(shutil.which("npm"), "npm is not installed")
         command = ["npm", "install", "--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
         installed = subprocess.run(command, cwd=HERE, capture_output=True, text=True)
-        need(installed.returncode == 0, f"npm could not install htmx and Turbo: {installed.stderr}")
+        need(installed.returncode == 0, f"npm could not install the scripts for the browser: {installed.stderr}")
