@@ -16,7 +16,7 @@ from .envelope import Secret, seal, unseal
 from .lending import in_force, lending, lent
 from .sharing import watch
 from .values import frames, generators
-from .writer import ContainerWriter, Writer, lending_writer, writer_class
+from .writer import ContainerWriter, Writer, lending_writer
 
 # The byte after the pickle. A continuation is the usual case, and is spared the cost of naming its class.
 _CONTINUATION = b"k"
@@ -34,15 +34,16 @@ def dumps(k: object, *, secret: Secret, context: str = "") -> bytes:
     """
     if (loan := in_force.get()) is not None:
         return seal(_pickle(k, lending_writer(loan)), secret, context)
-    kind = writer_class()
+    kind = ContainerWriter if references.container_names else Writer
+    idle = _idle[kind]
     try:
-        writer = _idle[kind].pop()
+        writer = idle.pop()
     except IndexError:
         writer = kind()
     plain = _pickle(k, writer)
     if not writer.skip:
         writer.reset()
-        _idle[kind].append(writer)
+        idle.append(writer)
     return seal(plain, secret, context)
 
 

@@ -35,7 +35,7 @@ def _failure(value: Any, writer: Writer) -> tuple[Exception, type] | None:
             return super().reducer_override(obj)
 
     probe = Probe(writer.loan) if isinstance(writer, LendingWriter) else Probe()
-    probe.continuations = writer.continuations
+    probe.continuations, probe.frames = writer.continuations, writer.frames
     try:
         probe.dump(value)
     except RecursionError:
@@ -47,12 +47,12 @@ def _failure(value: Any, writer: Writer) -> tuple[Exception, type] | None:
 
 def dispensable(writer: Writer) -> frozenset[int]:
     """The ids of values that cannot be stored, and that are needed only if a `with` block swallows an exception."""
-    values = (frame.variables()[name] for frame in writer.frames() for name in frame.point.optional)
+    values = (frame.variables()[name] for frame in writer.frames for name in frame.point.optional)
     return frozenset(id(value) for value in values if _failure(value, writer))
 
 
 def explain(root: object, error: Exception, writer: Writer) -> NotSerializable:
-    frames = writer.frames()
+    frames = writer.frames
     for k in writer.continuations:
         for kind, key, value, owner in k._marks:
             held = owner if kind == marks.GUARD else value

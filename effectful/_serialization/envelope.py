@@ -29,8 +29,6 @@ def _cipher(secret: str) -> AESGCM:
 
 def _ciphers(secret: Secret) -> list[AESGCM]:
     """Newest first."""
-    if type(secret) is str:
-        return [_cipher(secret)]
     ciphers = []
     for each in reversed(secret) if isinstance(secret, (list, tuple)) else [secret]:
         if not isinstance(each, str):
@@ -49,12 +47,13 @@ def _associated(context: str) -> bytes:
 
 def seal(plain: bytes, secret: Secret, context: str) -> bytes:
     nonce = os.urandom(_NONCE)
-    return VERSION + nonce + _ciphers(secret)[0].encrypt(nonce, plain, _associated(context))
+    cipher = _cipher(secret) if type(secret) is str else _ciphers(secret)[0]
+    return VERSION + nonce + cipher.encrypt(nonce, plain, _associated(context))
 
 
 def unseal(data: bytes, secret: Secret, context: str) -> bytes:
-    ciphers = _ciphers(secret)
-    if not isinstance(data, (bytes, bytearray, memoryview)):
+    ciphers = [_cipher(secret)] if type(secret) is str else _ciphers(secret)
+    if type(data) is not bytes and not isinstance(data, (bytes, bytearray, memoryview)):
         raise TypeError(f"loads() takes the bytes that dumps() returned, not {type(data).__name__}")
     if len(data) < 1 + _NONCE + 16:
         raise InvalidContinuation(f"the data is truncated: {len(data)} bytes are too few")

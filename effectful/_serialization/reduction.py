@@ -25,7 +25,11 @@ def later(make: Any, args: tuple[Any, ...], fill: Any, state: Any) -> Reduced:
 
 def is_scalar(value: object) -> bool:
     """Whether it is one of the standard library's immutable values that hold no others."""
-    return type(value) in ATOMS or type(value).__module__.partition(".")[0] in _SCALAR_MODULES
+    return type(value) in ATOMS or is_scalar_class(type(value))
+
+
+def is_scalar_class(kind: type) -> bool:
+    return str(kind.__module__).partition(".")[0] in _SCALAR_MODULES
 
 
 def same(value: Any) -> Any:

@@ -44,8 +44,8 @@ def by_name(name: str, obj: T) -> T:
     return obj
 
 
-def resources() -> list[tuple[str, Any]]:
-    return list(_resources.items())
+def is_registry(value: object) -> bool:
+    return value is _resources
 
 
 def resource(name: str) -> Any:

@@ -5,7 +5,7 @@ import enum
 import functools
 import logging
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from types import (
     BuiltinMethodType,
     CellType,
@@ -36,7 +36,7 @@ from .sharing import context_variables, transactions
 from .sharing.counting import is_private
 from .sharing.marking import marks_for
 from .values import exceptions, frames, functions, generators, instances, iterators
-from .values.pickler import Pickler, frames_of
+from .values.pickler import Pickler
 
 Reducer: TypeAlias = Callable[["Writer", Any], Any]
 
@@ -50,25 +50,22 @@ class Writer(Pickler):
     lent: Mapping[str, object] = MappingProxyType({})
     may_share = False  # whether something else may hold an object of the continuations met
 
-    def meet(self, k: Continuation) -> None:
+    def meet(self, k: Continuation, frames: list[Frame]) -> None:
+        """Before its values are stored, since the pickler's own references would be counted too."""
+        self.may_share = self.may_share and bool(self.continuations)
         self.continuations.append(k)
+        self.frames += frames
         blocks.refuse(k)
-        if not self.may_share:
-            self.may_share = k._watch is not None or not is_private(k, self.is_named)
+        self.may_share = self.may_share or k._watch is not None or not is_private(frames, k._marks, self.named)
 
-    def reset(self) -> None:
-        super().reset()
-        self.may_share = False
-
-    def is_named(self, key: int) -> bool:
-        return key in references.names or key in references.container_names
+    def named(self) -> Set[int]:
+        return {*references.names, *references.container_names}
 
     def look_for_sharing(self) -> list[tuple[Any, ...]]:
         """Once the continuations have proved storable. It returns the marks to store."""
         try:
-            frames = self.frames()
-            context_variables.check(frames)
-            transactions.check(frames, self.lent)
+            context_variables.check(self.frames)
+            transactions.check(self.frames, self.lent)
             return marks_for(self, self.lent) if self.may_share else []
         except SharedValueWarning:
             raise
@@ -90,7 +87,7 @@ class Writer(Pickler):
 
     def as_global(self, obj: object) -> Reduced | None:
         """A reference to the object, if a waiting function's module has it as a global."""
-        return references.as_global(obj, dict.fromkeys(f.point.unit.definition.source.module for f in self.frames()))
+        return references.as_global(obj, dict.fromkeys(f.point.unit.definition.source.module for f in self.frames))
 
 
 class ContainerWriter(Writer):
@@ -109,16 +106,15 @@ class LendingWriter(Writer):
         self.lent = loan.values
         self._instead: dict[int, dict[str, Any]] = {}
 
-    def meet(self, k: Continuation) -> None:
-        super().meet(k)
-        waiting = frames_of(k)
-        self._instead.update(zip(map(id, waiting), follow(self.loan, waiting), strict=True))
+    def meet(self, k: Continuation, frames: list[Frame]) -> None:
+        super().meet(k, frames)
+        self._instead.update(zip(map(id, frames), follow(self.loan, frames), strict=True))
 
     def instead(self, frame: Frame) -> dict[str, Any]:
         return self._instead[id(frame)]
 
-    def is_named(self, key: int) -> bool:
-        return key in self.loan.names or super().is_named(key)
+    def named(self) -> Set[int]:
+        return {*super().named(), *self.loan.names}
 
     def workings(self) -> Iterable[object]:
         return [self.shells, self._instead, self.loan.cells, self.loan.rebuilt]
@@ -156,10 +152,6 @@ def lending_writer(loan: lending) -> Writer:
     return (LendingContainerWriter if containers or references.container_names else LendingWriter)(loan)
 
 
-def writer_class() -> type[Writer]:
-    return ContainerWriter if references.container_names else Writer
-
-
 def _sentinel(writer: Writer, obj: object) -> Any:
     """A bare `object()` has nothing but its identity, so it is worth looking for in every module."""
     return writer.as_global(obj) or references.as_global(obj, list(sys.modules)) or NotImplemented
@@ -167,7 +159,7 @@ def _sentinel(writer: Writer, obj: object) -> Any:
 
 def _frozen(reduce: Callable[[Any], Any], writer: Writer, obj: object) -> Any:
     kind: type = type(obj)
-    waiting = [frame.point.unit.definition.source.module for frame in writer.frames()]
+    waiting = [frame.point.unit.definition.source.module for frame in writer.frames]
     for module in (kind.__module__, *waiting) if waiting else ():
         if found := constants(kind, module).get(id(obj)):
             return v2.constant, (Reduction(reduce(obj)), *found[1:])

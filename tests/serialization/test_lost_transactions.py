@@ -159,10 +159,43 @@ async def without_an_orm(db: Annotated[sqlite3.Connection, Depends(connection)])
     return DONE
 
 
+def core_connection():
+    with Database.engine.connect() as db:
+        yield db
+
+
+@resumable
+async def on_a_connection(db: Annotated[sqlalchemy.Connection, Depends(core_connection)]):
+    db.execute(sqlalchemy.update(Seat).values(name="Ann"))
+    await choose("Go")
+    db.commit()
+    return DONE
+
+
+class UnitOfWork:
+    def __init__(self):
+        self.pending = []
+
+    def add(self, row):
+        self.pending.append(row)
+
+    def commit(self):
+        with orm.Session(Database.engine) as db, db.begin():
+            db.add_all(self.pending)
+
+
+@resumable
+async def in_a_unit_of_work(db: Annotated[UnitOfWork, Depends()]):
+    db.add(Seat(name="Ann"))
+    await choose("Go")
+    db.commit()
+    return DONE
+
+
 WRITING = [flushed, added, updated, executed, as_text, in_a_savepoint, in_a_repository]
 
 
-@pytest.mark.parametrize("flow", [*WRITING, asynchronously, without_an_orm])
+@pytest.mark.parametrize("flow", [*WRITING, asynchronously, without_an_orm, on_a_connection, in_a_unit_of_work])
 def test_writes_that_the_page_rolls_back_are_reported(flow):
     with pytest.raises(SharedValueWarning, match=r"the dependency `db` has writes.*Commit before the page") as caught:
         names_after(flow)
@@ -227,6 +260,18 @@ async def committed_first(db: Db):
     return DONE
 
 
-@pytest.mark.parametrize("flow", [only_read, attached_again, committed_first])
-def test_a_flow_whose_writes_are_made_is_quiet(flow):
+@resumable
+async def written_after_the_page(db: Annotated[sqlalchemy.Connection, Depends(core_connection)]):
+    db.execute(sqlalchemy.update(Seat).values(name="Bob"))
+    db.commit()
+    db.execute(sqlalchemy.select(Seat))
+    await choose("Go")
+    db.execute(sqlalchemy.update(Seat).values(name="Ann"))
+    db.commit()
+    return DONE
+
+
+@pytest.mark.parametrize("flow", [only_read, attached_again, committed_first, written_after_the_page])
+def test_a_flow_whose_writes_are_made_is_quiet(flow, caplog):
     assert names_after(flow) == ["Ann"]
+    assert not caplog.records

@@ -23,7 +23,7 @@ from starlette.middleware.sessions import SessionMiddleware
 from starlette.responses import PlainTextResponse
 from starlette.testclient import TestClient
 
-from effectful import SharedValueWarning, resumable
+from effectful import Dynamic, SharedValueWarning, by_name, resumable
 from effectful._serialization.sharing import originals
 from effectful._serialization.sharing.warning import forget_warnings
 from effectful.stores import MemoryStore
@@ -82,6 +82,7 @@ OTHERS = types.SimpleNamespace(
 TICKETS, PAIR, DEEP = itertools.count(), ([], []), [[[[[[[[[]]]]]]]]]
 TEMPLATE = jinja2.Template("{% macro all() %}{% for each in items %}{{ each }}{% endfor %}{% endmacro %}{{ all() }}")
 MAILER = mock.Mock()
+basket = Dynamic("tests.lost_writes", default=[])
 DONE = PlainTextResponse("done")
 
 
@@ -378,6 +379,34 @@ async def before_an_error():
     await page()
     job.status = "failed"
     raise LookupError
+
+
+@loud("cart", "the resource `tests.lost_writes`")
+@resumable
+async def of_a_resource():
+    cart = by_name("tests.lost_writes", Member()).cart
+    await page()
+    cart.append(1)
+    return DONE
+
+
+@loud("items", "the default of `tests.lost_writes`")
+@resumable
+async def the_default_of_a_binding():
+    items = basket.get()
+    await page()
+    items.append(1)
+    return DONE
+
+
+@loud("job", "the global `JOBS`")
+@resumable
+async def in_a_loop_over_all():
+    JOBS.setdefault("m", Job())
+    for job in JOBS.values():
+        await page()
+        job.log.append(1)
+    return DONE
 
 
 @pytest.mark.parametrize(("flow", "variable", "words"), LOUD)

@@ -28,8 +28,28 @@ def statements_after(point: Point) -> list[ast.AST]:
     return [node for node in nodes if isinstance(node, ast.Assign | ast.Call | ast.Compare | ast.Return)]
 
 
+@functools.cache
+def _may_matter(point: Point) -> bool:
+    for node in statements_after(point):
+        match node:
+            case ast.Call(ast.Attribute(_, method)) if method in _SAVING:
+                return True
+            case ast.Compare(left, _, [right]) if _is_of_global(point, left) or _is_of_global(point, right):
+                return True
+    return False
+
+
+def _is_of_global(point: Point, node: ast.expr) -> bool:
+    while isinstance(node, ast.Attribute | ast.Subscript | ast.Call):
+        node = node.func if isinstance(node, ast.Call) else node.value
+    unit = point.unit
+    return isinstance(node, ast.Name) and node.id not in unit.locals and node.id in unit.definition.source.namespace
+
+
 def check(frames: Sequence[Frame], mark: Mark) -> None:
-    marked = set(map(id, mark.copies.values()))
+    if not any(_may_matter(frame.point) for frame in frames):
+        return
+    marked = {id(each) for each in mark.copies if each is not None}
     point, result = frames[mark.frame].point, None
     for frame in reversed(frames):
         known = frame.variables() | {HOLE: result}
@@ -66,11 +86,7 @@ def _tells_apart(frame: Frame, copy: Any, test: ast.cmpop, other: ast.expr) -> b
     """Whether the test is one of identity, against something of a global that may be the original."""
     if not isinstance(test, ast.Is | ast.IsNot) and _has_equality(type(copy)):
         return False
-    root: Any = other
-    while isinstance(root, ast.Attribute | ast.Subscript | ast.Call):
-        root = root.func if isinstance(root, ast.Call) else root.value
-    unit = frame.point.unit
-    if not isinstance(root, ast.Name) or root.id in unit.locals or root.id not in unit.definition.source.namespace:
+    if not _is_of_global(frame.point, other):
         return False
     if isinstance(test, ast.In | ast.NotIn) or isinstance(other, ast.Subscript | ast.Call):
         return True

@@ -18,6 +18,11 @@ def is_row_class(kind: type) -> bool:
     )
 
 
+def rows_among(objects: dict[int, Any]) -> list[int]:
+    kinds = set(filter(is_row_class, set(map(type, objects.values()))))
+    return [key for key, each in objects.items() if type(each) in kinds] if kinds else []
+
+
 def has_django_rows(objects: list[Any]) -> bool:
     return _DJANGO in sys.modules and sys.modules[_DJANGO].ModelState in map(type, objects)
 
@@ -30,7 +35,7 @@ def is_stored(row: Any) -> bool:
 
 def changes_of(value: Any) -> dict[str, Any]:
     """What SQLAlchemy knows to have been changed, which includes the collections of a relationship."""
-    state = getattr(value, "__dict__", {}).get(_STATE)
+    state = vars(value).get(_STATE)
     return {f"changed {name}": True for name in state.committed_state} if state else {}
 
 

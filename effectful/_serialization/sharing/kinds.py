@@ -14,7 +14,7 @@ from ..._compiler.support import UNSET
 from ..._control.dynamic import Dynamic
 from ..._control.prompts import Prompt
 from .. import references
-from ..reduction import ATOMS, is_scalar
+from ..reduction import ATOMS, is_scalar_class
 
 T = TypeVar("T")
 
@@ -27,16 +27,13 @@ inert: set[type] = {*ATOMS, type, object, range, slice, re.Pattern, CodeType, ty
 def is_inert(value: object) -> bool:
     """Whether a copy of it has nothing to lose, or no copy is made."""
     kind = type(value)
-    if kind in inert:
-        return True
     if kind is FunctionType:
         return references.is_importable(value)
     if kind is BuiltinFunctionType:
         return type(value.__self__) in (ModuleType, NoneType, type)  # type: ignore[attr-defined]
-    if issubclass(kind, _INERT_BASES) or (type(kind.__module__) is str and is_scalar(value)):
+    if kind not in inert and _is_inert_class(kind):
         inert.add(kind)
-        return True
-    return False
+    return kind in inert
 
 
 def by_class(function: Callable[[type], T]) -> Callable[[type], T]:
@@ -46,6 +43,11 @@ def by_class(function: Callable[[type], T]) -> Callable[[type], T]:
 
 def is_own(module: object) -> bool:
     return str(module).partition(".")[0] == "effectful"
+
+
+@by_class
+def _is_inert_class(kind: type) -> bool:
+    return issubclass(kind, _INERT_BASES) or is_scalar_class(kind)
 
 
 @by_class

@@ -55,15 +55,19 @@ class _Entry:
     def held(self) -> dict[int, int]:
         """By id, each object that is held outside or is a part of one, with that one's surplus references."""
         members = {id(each): each for each in self.objects}
-        group = Group(members, retained.__getitem__)
+        group = Group(members, 0, retained)
+        found: dict[int, int] = {}
         seen: set[int] = set()
-        return {id(each): count for key, count in group.surplus.items() for each in group.reach([members[key]], seen)}
+        for count in sorted(set(group.surplus.values())):
+            tops = [members[key] for key, its in group.surplus.items() if its == count]
+            found |= dict.fromkeys(map(id, group.reach(tops, seen)), count)
+        return found
 
     def settle(self) -> None:
         """Drop the objects if nothing else holds any."""
-        if not self.objects or self.is_doubtful or (self._witness and self._witness == self._count(self._witness[0])):
+        if not self.objects or self.is_doubtful or (self._witness and self._witness <= self._count(self._witness[0])):
             return
-        if held := self.held():
+        if held := Group({id(each): each for each in self.objects}, 0, retained).surplus:
             self._witness = self._count([*map(id, self.objects)].index(next(iter(held))))
         else:
             _passing.add(self.signature)
@@ -73,9 +77,10 @@ class _Entry:
         return position, sys.getrefcount(self.objects[position]) - retained[id(self.objects[position])]
 
     def stop_waiting(self) -> None:
-        self.settle()
-        self.is_doubtful = bool(self.unsearched)
-        self.unsearched = []
+        if self.unsearched:
+            self.settle()
+            self.is_doubtful = bool(self.unsearched)
+            self.unsearched = []
 
     def drop(self) -> None:
         for key in map(id, self.objects):

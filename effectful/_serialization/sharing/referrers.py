@@ -10,6 +10,8 @@ from typing import Any
 
 from ..._compiler.source import is_installed
 from ..._control.continuations import Continuation
+from ..._control.dynamic import Dynamic
+from .. import references
 from ..lending import units_of
 from .kinds import is_bystander, is_own, module_of_namespace
 
@@ -29,7 +31,7 @@ def holder_of(level: list[Any], copied: Container[int], *, is_argument: bool) ->
     seen = set(map(id, level))
     found = None
     for _ in range(_DEPTH):
-        referrers = gc.get_referrers(*level)
+        referrers = _referrers(tuple(level))
         if (not is_argument or gc.get_freeze_count()) and _has_unseen_holder(level, referrers):
             found = SOMETHING
         referrers = _meaningful(level, referrers, seen)
@@ -47,6 +49,11 @@ def holder_of(level: list[Any], copied: Container[int], *, is_argument: bool) ->
     return SOMETHING
 
 
+def _referrers(objects: tuple[Any, ...]) -> list[Any]:
+    """Some versions of Python count the tuple of the call's arguments among them."""
+    return [each for each in gc.get_referrers(*objects) if each is not objects]
+
+
 def _has_unseen_holder(level: list[Any], referrers: list[Any]) -> bool:
     """Such as a running function, or an object that `gc.freeze()` has hidden."""
     counts = Counter(map(id, gc.get_referents(referrers, *referrers)))
@@ -57,14 +64,14 @@ def _has_unseen_holder(level: list[Any], referrers: list[Any]) -> bool:
 
 def _meaningful(level: list[Any], referrers: list[Any], seen: set[int]) -> list[Any]:
     """Less those already seen, and caches that have the object among the arguments of a call."""
-    keys = {id(each) for each in level if isinstance(each, tuple)}
-    values = {id(each) for each in level if not isinstance(each, tuple)}
+    keys = {id(each) for each in level if issubclass(type(each), tuple)}
+    values = {id(each) for each in level if not issubclass(type(each), tuple)}
 
     def is_cache(holder: Any) -> bool:
         if type(holder).__name__ == "_lru_cache_wrapper":  # it has each key in its dict as well
             held = {id(each) for each in gc.get_referents(holder)}
             return held.isdisjoint(values) and any(map(is_cache, gc.get_referents(holder)))
-        if not isinstance(holder, dict):
+        if not issubclass(type(holder), dict):
             return False
         return not keys.isdisjoint(map(id, dict.keys(holder))) and values.isdisjoint(map(id, dict.values(holder)))
 
@@ -77,10 +84,12 @@ def _meaningful(level: list[Any], referrers: list[Any], seen: set[int]) -> list[
 def _root(holder: Any, level: list[Any], copied: Container[int], is_argument: bool) -> str | None:
     kind = type(holder)
     if (module := module_of_namespace(holder)) and not is_own(module):
-        ids = set(map(id, level))
-        name = next((name for name, value in list(holder.items()) if id(value) in ids), "")
-        return f"the global `{name}` of {module}"
-    if isinstance(holder, type) and not is_own(holder.__module__):
+        return f"the global `{_name_in(holder, level)}` of {module}"
+    if references.is_registry(holder):
+        return f"the resource `{_name_in(holder, level)}`"
+    if kind is Dynamic:
+        return f"the default of `{holder.name}`"
+    if issubclass(kind, type) and not is_own(holder.__module__):
         return f"the class `{holder.__qualname__}`"
     if kind in (FunctionType, MethodType, partial) and id(holder) not in copied and (units := units_of(holder)):
         return f"the flow's function `{units[-1].definition.qualname}`"
@@ -91,9 +100,14 @@ def _root(holder: Any, level: list[Any], copied: Container[int], is_argument: bo
     return None
 
 
+def _name_in(namespace: dict[str, Any], level: list[Any]) -> str:
+    ids = set(map(id, level))
+    return next((name for name, value in list(namespace.items()) if id(value) in ids), "")
+
+
 def _is_dead_end(holder: Any) -> bool:
     """Whoever holds a continuation beside the object has it as the page's data."""
     kind: type = type(holder)
-    if is_bystander(kind) or kind in _CODE or isinstance(holder, type) or module_of_namespace(holder):
+    if is_bystander(kind) or kind in _CODE or issubclass(kind, type) or module_of_namespace(holder):
         return True
     return issubclass(kind, tuple) and Continuation in map(type, gc.get_referents(holder))

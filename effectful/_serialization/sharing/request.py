@@ -8,7 +8,7 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from ..._control import marks
-from .kinds import inert, is_bystander, is_inert, is_library_class, is_own
+from .kinds import by_class, inert, is_bystander, is_inert, is_library_class, is_own
 
 _CONTAINERS = (dict, list, tuple, set, frozenset, collections.deque)
 _MOST = 2_000  # objects to look into. A dependency may lead to all of the application's data
@@ -35,9 +35,14 @@ def roots(lent: Mapping[str, object]) -> Iterator[tuple[str, Any]]:
 
 def _in_scope(request: Any) -> list[tuple[str, Any]]:
     """What middleware has put in an ASGI request. Its parsed body is the flow's to change."""
-    if not any(base.__name__ == "HTTPConnection" for base in type(request).__mro__):
+    if not _is_request_class(type(request)):
         return []
     return [(f"`request.{key}`", value) for key, value in request.scope.items() if not str(key).startswith(_ROUTING)]
+
+
+@by_class
+def _is_request_class(kind: type) -> bool:
+    return any(base.__name__ == "HTTPConnection" for base in kind.__mro__)
 
 
 def search(wanted: Set[int], lent: Mapping[str, object], *, through: bool = False) -> Found:

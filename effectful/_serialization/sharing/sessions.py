@@ -1,5 +1,6 @@
 """What becomes of the writes in a session of SQLAlchemy's. A dependency may yet commit them, so this listens."""
 
+import re
 import sys
 import weakref
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from typing import Any
 
 MODULE = "sqlalchemy.orm.session"
 
-_WRITING = ("insert", "update", "delete", "replace", "merge")
+_WRITING = re.compile(r"\s*(insert|update|delete|replace|merge)\b", re.IGNORECASE)
 
 _listening: list[bool] = []
 _written: "weakref.WeakSet[Any]" = weakref.WeakSet()  # sessions that have sent a write in their transaction
@@ -25,9 +26,19 @@ def listen_to_sessions() -> None:
         event.listen(session, "after_transaction_end", _ended)
 
 
+def session_of(value: object) -> Any:
+    """The `Session` that the value is or wraps, or None."""
+    session = getattr(value, "sync_session", value)
+    return session if isinstance(session, getattr(sys.modules.get(MODULE), "Session", ())) else None
+
+
+def is_write(sql: str) -> bool:
+    return bool(_WRITING.match(sql))
+
+
 def _executing(state: Any) -> None:
     text = getattr(state.statement, "text", None)
-    if state.statement.is_dml or (type(text) is str and text.lstrip()[:7].lower().startswith(_WRITING)):
+    if state.statement.is_dml or (type(text) is str and is_write(text)):
         _written.add(state.session)
 
 

@@ -2,8 +2,9 @@
 
 import collections
 import functools
+import itertools
 import operator
-from collections.abc import Callable, ItemsView, Iterable, KeysView, ValuesView
+from collections.abc import Callable, ItemsView, KeysView, ValuesView
 from types import (
     BuiltinMethodType,
     CellType,
@@ -13,7 +14,7 @@ from types import (
     SimpleNamespace,
     TracebackType,
 )
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._compiler.frames import contents
 from ..._compiler.support import UNSET
@@ -28,6 +29,8 @@ from .kinds import by_class, cached_properties, is_library_class, is_own_class
 _FIXED = (tuple, frozenset, FunctionType, MethodType, BuiltinMethodType, functools.partial, TracebackType)
 _VIEWS = (KeysView, ValuesView, ItemsView, MappingProxyType)
 _CONTAINERS: tuple[Any, ...] = (list, collections.OrderedDict, dict, set, collections.deque)
+_NO_ITEMS: list[Any] = []
+_NO_ATTRIBUTES: dict[str, Any] = {}
 
 
 @by_class
@@ -35,35 +38,44 @@ def is_changeable(kind: type) -> bool:
     return not (issubclass(kind, (*_FIXED, *_VIEWS)) or is_own_class(kind) or is_frozen(kind))
 
 
+class _Readers(NamedTuple):
+    items: Callable[[Any], list[Any]] | None
+    attributes: Callable[[Any], dict[str, Any]] | None
+
+
 class Snapshot:
-    __slots__ = ("_attributes", "_items", "value")
+    __slots__ = ("_attributes", "_items", "_read", "_value")
 
     def __init__(self, value: Any) -> None:
-        self.value = value
-        self._items = _items(value)
-        self._attributes = _attributes(value)
+        self._value = value
+        self._read = items, attributes = _readers(type(value))
+        self._items = items(value) if items else _NO_ITEMS
+        self._attributes = attributes(value) if attributes else _NO_ATTRIBUTES
 
     def has_changed(self) -> bool:
-        value = self.value
-        if self._has_same_items() and self._has_same_attributes():
-            return False
-        return not databases.is_saved(value)
+        value, (items, attributes) = self._value, self._read
+        if items and not _are_same_items(value, self._items, items(value)):
+            return not databases.is_saved(value)
+        if attributes and not _are_same_attributes(value, self._attributes, attributes(value)):
+            return not databases.is_saved(value)
+        return False
 
-    def _has_same_items(self) -> bool:
-        value, before, now = self.value, self._items, _items(self.value)
-        if isinstance(value, collections.defaultdict) and len(now) > len(before):  # reading one adds to it
-            added = now[len(before) + 1 :: 2]
-            now = now[: len(before)] if all(_is_default(each, value.default_factory) for each in added) else now
-        return len(before) == len(now) and (all(map(operator.is_, before, now)) or all(map(_is_same, before, now)))
 
-    def _has_same_attributes(self) -> bool:
-        before, now = self._attributes, _attributes(self.value)
-        differing = (
-            name for name in before.keys() | now if not _is_same(before.get(name, UNSET), now.get(name, UNSET))
-        )
-        if is_library_class(type(self.value)):  # it may fill a private attribute when that is first read
-            return all(name.startswith("_") and before.get(name) is None for name in differing)
-        return next(differing, None) is None
+def _are_same_items(value: Any, before: list[Any], now: list[Any]) -> bool:
+    if len(now) > len(before) and isinstance(value, collections.defaultdict):  # reading one adds to it
+        added = now[len(before) + 1 :: 2]
+        now = now[: len(before)] if all(_is_default(each, value.default_factory) for each in added) else now
+    return len(before) == len(now) and (all(map(operator.is_, before, now)) or all(map(_is_same, before, now)))
+
+
+def _are_same_attributes(value: Any, before: dict[str, Any], now: dict[str, Any]) -> bool:
+    if before.keys() == now.keys() and all(map(operator.is_, before.values(), map(now.get, before))):
+        return True
+    names = (before.keys() | now) - cached_properties(type(value))
+    differing = [name for name in names if not _is_same(before.get(name, UNSET), now.get(name, UNSET))]
+    if is_library_class(type(value)):  # it may fill a private attribute when that is first read
+        return all(name.startswith("_") and before.get(name) is None for name in differing)
+    return not differing
 
 
 def _is_same(before: Any, now: Any) -> bool:
@@ -76,41 +88,37 @@ def _is_default(value: Any, factory: Any) -> bool:
     return factory is not None and _pickled(value) == _pickled(factory())
 
 
-def _items(value: Any) -> list[Any]:
-    return list(_reader(type(value))(value))
-
-
 @by_class
-def _reader(kind: type) -> Callable[[Any], Iterable[Any]]:
+def _readers(kind: type) -> _Readers:
+    """A class that has state which cannot be read, or that says itself what its state is, is read by pickling."""
+    items, is_row = _items_reader(kind), databases.is_row_class(kind)
+    is_plain = classes.is_written_in_python(kind) and not classes.own_pickling(kind)
+    if not (items or is_row or is_plain or issubclass(kind, BaseException | SimpleNamespace)):
+        return _Readers(lambda value: [_pickled(value)], None)
+    if items and is_library_class(kind):  # such as a session that notes when it is read
+        return _Readers(items, None)
+    if is_row:
+        return _Readers(items, lambda row: vars(row) | databases.changes_of(row))
+    if classes.is_model(kind):
+        return _Readers(items, _attributes_of_model)
+    if classes.slots(kind):
+        return _Readers(items, lambda value: dict(values_of(value)))
+    return _Readers(items, (lambda value: vars(value).copy()) if kind.__dictoffset__ else None)
+
+
+def _items_reader(kind: type) -> Callable[[Any], list[Any]] | None:
     base = next((base for base in _CONTAINERS if issubclass(kind, base)), None)
-    if base is not None and issubclass(base, dict):
-        return lambda value: (each for pair in base.items(value) for each in pair)
+    if base is None:
+        return (lambda cell: [contents(cell)]) if kind is CellType else None
+    if issubclass(base, dict):
+        return lambda value: [*itertools.chain.from_iterable(base.items(value))]
     if base is set:
         return lambda value: sorted(set.__iter__(value), key=id)
-    if base is not None:
-        return base.__iter__  # type: ignore[no-any-return]
-    if kind is CellType:
-        return lambda cell: [contents(cell)]
-    return (lambda _: ()) if _is_made_of_attributes(kind) else lambda value: [_pickled(value)]
+    return list.copy if base is list else lambda value: [*base.__iter__(value)]
 
 
-@by_class
-def _is_made_of_attributes(kind: type) -> bool:
-    """Otherwise it has state that cannot be read, or says itself what its state is."""
-    if classes.is_written_in_python(kind) and not classes.own_pickling(kind):
-        return True
-    return databases.is_row_class(kind) or issubclass(kind, (*_CONTAINERS, BaseException, SimpleNamespace))
-
-
-def _attributes(value: Any) -> dict[str, Any]:
-    kind: type = type(value)
-    if not _is_made_of_attributes(kind):
-        return {}
-    found = values_of(value)
-    if classes.is_model(kind):
-        found = vars(value) | (value.__pydantic_private__ or {}) | (value.__pydantic_extra__ or {})
-    derived = cached_properties(kind)
-    return {name: each for name, each in found.items() if name not in derived} | databases.changes_of(value)
+def _attributes_of_model(model: Any) -> dict[str, Any]:
+    return {**vars(model), **(model.__pydantic_private__ or {}), **(model.__pydantic_extra__ or {})}
 
 
 class _StateWriter(Pickler):

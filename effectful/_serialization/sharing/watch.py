@@ -25,6 +25,9 @@ class Origin(NamedTuple):
     signature: int
     is_argument: bool
 
+    def is_like(self, other: "Origin") -> bool:
+        return (self.holder, self.signature) == (other.holder, other.signature)
+
 
 class Mark(NamedTuple):
     """The copies that one variable leads to. It is stored as a plain tuple too, so the fields of both are fixed."""
@@ -33,13 +36,13 @@ class Mark(NamedTuple):
     variable: str
     subject: str  # how a message begins
     origin: Origin
-    copies: dict[int, Any]  # by their position among the originals
+    copies: list[Any]  # in the order of the originals, with None for one that this variable no longer leads to
 
 
 class Watch:
     def __init__(self, marks: list[Mark], frames: Sequence[Frame], lent: Mapping[str, object]) -> None:
         self.marks = marks
-        self.snapshots = {id(each): Snapshot(each) for mark in marks for each in mark.copies.values()}
+        self.snapshots = {id(each): Snapshot(each) for mark in marks for each in mark.copies if each is not None}
         self._points = [frames[mark.frame].point for mark in marks]
         self._lent = lent
 
@@ -54,7 +57,8 @@ class Watch:
             log.exception("could not look for changes to shared values")
 
     def _check(self, mark: Mark, point: Point) -> None:
-        changed = [position for position, each in mark.copies.items() if self.snapshots[id(each)].has_changed()]
+        snapshots = enumerate(map(self.snapshots.get, map(id, mark.copies)))
+        changed = [position for position, snapshot in snapshots if snapshot and snapshot.has_changed()]
         if not changed:
             return
         returned = self._given_back(mark)
@@ -67,7 +71,7 @@ class Watch:
 
     def _given_back(self, mark: Mark) -> set[int]:
         """The ids of the copies that the request at hand holds, as after `request.session["cart"] = cart`."""
-        wanted = set(map(id, mark.copies.values()))
+        wanted = set(map(id, mark.copies))
         return request.search(wanted, self._lent, through=True).holders.keys() & wanted
 
 
@@ -75,7 +79,7 @@ def _problem(subject: str, copy: object, holder: str) -> str:
     if holder == databases.HOLDER:
         return databases.row_problem(subject, copy, "and the change that the flow has made to it since is lost")
     fix = "Keep its key, and look it up again after the page, or store it back there once it is changed."
-    if holder.startswith(("the global", "the class", "the flow", "something")):
+    if holder.startswith(("the global", "the class", "the default", "the flow", "something")):
         fix += " If it lasts as long as the process, register it at start-up with by_name()."
     return (
         f"{subject} an object that {holder} holds too. The page stored a copy, and the flow has since changed that "

@@ -61,7 +61,6 @@ def expected(kind: type) -> frozenset[str]:
     return frozenset([*_fields(kind), *_assigned(kind, ("__init__", *_AFTER_INIT))])
 
 
-@_cached
 def field_order(kind: Any) -> tuple[str, ...] | None:
     """The fields of a pydantic model that has nothing else to it, which is the usual kind and has a short cut."""
     simple = is_model(kind) and not own_pickling(kind) and not kind.__private_attributes__

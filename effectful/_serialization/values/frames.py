@@ -26,7 +26,7 @@ from ..edits.matching import NoMatch
 from ..edits.places import Place, locate
 from ..lending import in_force, lending, newly_lent
 from ..operands import Path, global_path, through_global
-from .pickler import Pickler
+from .pickler import Pickler, frames_of
 from .runtime import prompt
 
 _PENDING = "$finally"
@@ -48,7 +48,8 @@ class _Arrival(NamedTuple):
     source: Source
     line: int
     names: tuple[str, ...]
-    plain: bool  # the stored values are just what the point takes
+    same: bool  # the stored values are just what the point takes
+    plain: bool  # and it has no cells
 
 
 _plans: dict[Point, _Plan] = {}
@@ -59,7 +60,7 @@ arrived: ContextVar[dict[bytes, Point] | None] = ContextVar("effectful.arrived",
 
 def layout(writer: Pickler, k: Continuation) -> tuple[Any, ...]:
     entries = k._unused()
-    writer.meet(k)
+    writer.meet(k, frames_of(k))
     check_reusable(entries)
     laid: list[Any] = []
     for entry in entries:
@@ -87,7 +88,7 @@ def _lay_out(writer: Pickler, frame: Frame, plan: _Plan) -> tuple[Any, ...]:
     point, stored = frame.point, variables(writer, frame)
     cells = zip(point.unit.cells, frame.cells, strict=True)
     shells = {name: writer.shell(cell) for name, cell in cells if name in point.linked_cells or writer.keeps(cell)}
-    return plan.heading, *(stored[name] for name in plan.names), *([shells] if shells else ())
+    return plan.heading, *map(stored.__getitem__, plan.names), *([shells] if shells else ())
 
 
 def variables(writer: Pickler, frame: Frame) -> dict[str, Any]:
@@ -145,7 +146,8 @@ def _arrive(heading: bytes) -> _Arrival:
         point, names = locate(place, unit)
     except NoMatch as doubt:
         raise StaleContinuation(f"the suspended step {doubt}", function=definition.qualname, line=line) from None
-    _arrivals[heading] = _Arrival(point, definition.source, line, names, names == point.names and not unit.cells)
+    same = names == (*point.names, *sorted(point.live_cells))
+    _arrivals[heading] = _Arrival(point, definition.source, line, names, same, same and not unit.cells)
     return _arrivals[heading]
 
 
@@ -154,12 +156,13 @@ def _adapt(arrival: _Arrival, values: tuple[Any, ...], loan: lending | None = No
     shells = values[-1] if len(values) > len(stored) else {}
     if loan is not None:
         stored |= newly_lent(loan, point, stored)
-    stored |= point.derived(stored)
-    if unread := stored.keys() - point.names:
-        point = point.keeping(name for name in unread if _is_kept(point, name, stored[name]))
-    if reason := _misfit(point, stored):
-        raise StaleContinuation(reason, function=point.function, line=arrival.line)
-    cells = tuple(shells[name] if name in shells else CellType() for name in point.unit.cells)
+    if not arrival.same or point.through is not None:
+        stored |= point.derived(stored)
+        if unread := stored.keys() - point.names:
+            point = point.keeping(name for name in unread if _is_kept(point, name, stored[name]))
+        if reason := _misfit(point, stored):
+            raise StaleContinuation(reason, function=point.function, line=arrival.line)
+    cells = tuple([shells[name] if name in shells else CellType() for name in point.unit.cells])
     for name, cell in zip(point.unit.cells, cells, strict=True):
         if stored.get(name, UNSET) is not UNSET:
             cell.cell_contents = stored[name]

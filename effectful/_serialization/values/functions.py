@@ -1,7 +1,15 @@
 """Functions that cannot be imported, the cells that they share, and bound methods."""
 
 import functools
-from types import CellType, FunctionType, MethodDescriptorType, MethodType, ModuleType, WrapperDescriptorType
+from types import (
+    BuiltinMethodType,
+    CellType,
+    FunctionType,
+    MethodDescriptorType,
+    MethodType,
+    ModuleType,
+    WrapperDescriptorType,
+)
 from typing import Any
 
 from ..._compiler.comprehensions import original_name
@@ -15,6 +23,8 @@ from ..edits.addresses import address_of, definition_at
 from ..reduction import Reduced, Refused, later, same
 from ..references import is_importable, reduce_importable
 from .pickler import Pickler
+
+_OWN_METHODS = (list, dict, set)  # as in `items.append(await ...)`. They have no base to take a method from
 
 _definitions: dict[str, Definition] = {}
 
@@ -102,6 +112,8 @@ def reduce_method(bound: Any) -> Any:
     """Pickle asks the object for the method's name, which finds another one after `super().save`, or none."""
     owner, name = bound.__self__, getattr(bound, "__name__", "")
     if owner is None or isinstance(owner, ModuleType):
+        return NotImplemented
+    if type(owner) in _OWN_METHODS and type(bound) is BuiltinMethodType and not name.startswith("_"):
         return NotImplemented
     found = [vars(base)[name] for base in type(owner).__mro__ if name in vars(base)]
     if type(bound) is MethodType:

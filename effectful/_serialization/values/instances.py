@@ -6,6 +6,7 @@ are usually none, and with them the loader knows what the class expected then. L
 
 import copyreg
 import enum
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -24,7 +25,7 @@ def reducer_for(kind: type) -> Callable[[Any], Any] | None:
         return None
     own = classes.own_pickling(kind)
     if classes.is_model(kind):
-        return None if own else _reduce_model
+        return None if own else _model_reducer(kind)
     if issubclass(kind, tuple) and hasattr(kind, "_field_defaults") and own <= {"__getnewargs__"}:
         return _reduce_record
     if own & {"__reduce_ex__", "__reduce__", "__setstate__"}:
@@ -129,15 +130,29 @@ def _updated(kind: type, expected: frozenset[str], values: dict[str, Any], odd: 
     return values
 
 
+def _model_reducer(kind: Any) -> Callable[[Any], Reduced]:
+    """The usual model has all its fields set and nothing else, and then its values are all that there is to store."""
+    order, stamped = _usual_state(kind)
+    if order is None or kind.__hash__ is not None:
+        return _reduce_model
+    args, names = (kind,), frozenset(order)
+
+    def reduce(model: Any) -> Reduced:
+        own = model.__dict__
+        if model.__pydantic_fields_set__ == names and tuple(own) == order:
+            return blank, args, (own.copy(), *stamped), None, None, fields
+        return _reduce_model(model)
+
+    return reduce
+
+
+@functools.lru_cache(maxsize=1024)
+def _usual_state(kind: type) -> tuple[tuple[str, ...] | None, tuple[bytes, ...]]:
+    return classes.field_order(kind), stamp(kind)
+
+
 def _reduce_model(model: Any) -> Reduced:
     kind: Any = type(model)
-    own = model.__dict__
-    if (
-        kind.__hash__ is None
-        and own.keys() == model.__pydantic_fields_set__
-        and tuple(own) == classes.field_order(kind)
-    ):
-        return blank, (kind,), (own.copy(), *stamp(kind)), None, None, fields
     values = vars(model) | (model.__pydantic_private__ or {})
     odd = sorted(classes.expected(kind).symmetric_difference(values))
     not_set = sorted((vars(model).keys() - model.__pydantic_fields_set__).difference(odd))
@@ -150,13 +165,17 @@ def _reduce_model(model: Any) -> Reduced:
 def fields(model: Any, state: tuple[Any, ...]) -> None:
     """Fill a pydantic model. It was validated when it was made, and is not validated again."""
     kind: Any = type(model)
-    state = unstamped(kind, state)
-    if len(state) == 1 and tuple(state[0]) == classes.field_order(kind):
-        _set(model, "__dict__", state[0])
-        _set(model, "__pydantic_fields_set__", set(state[0]))
+    values, (order, stamped) = state[0], _usual_state(kind)
+    is_current = len(state) == 2 and state[1:] == stamped
+    if not is_current:
+        state = unstamped(kind, state)
+    if (is_current or len(state) == 1) and tuple(values) == order:
+        _set(model, "__dict__", values)
+        _set(model, "__pydantic_fields_set__", set(values))
         _set(model, "__pydantic_extra__", None)
         _set(model, "__pydantic_private__", None)
         return
+    state = state[:1] if is_current else state
     stored, not_set, odd, extra = state + ((),) * (4 - len(state))
     if not classes.is_model(kind):
         raise StaleContinuation(f"the class {kind.__qualname__} is no longer a pydantic model")

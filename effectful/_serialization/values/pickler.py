@@ -1,7 +1,7 @@
 """What a reducer may ask of the pickler that it works for."""
 
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from types import CellType, SimpleNamespace
 from typing import Any
 
@@ -22,13 +22,16 @@ class Pickler(pickle.Pickler):
         super().__init__(SimpleNamespace(write=self.chunks.append), 5)
         self.skip = frozenset[int]()  # ids of values that cannot be stored, to leave out where a frame can do without
         self.continuations: list[Continuation] = []
+        self.frames: list[Frame] = []  # of those
         self.shells: dict[int, tuple[CellType, Reduction]] = {}
 
     def reset(self) -> None:
         self.memo = {}  # `clear_memo` would keep a large table, and go through it every time
         self.chunks.clear()
-        self.continuations.clear()
-        self.shells.clear()
+        if self.continuations or self.shells:
+            self.continuations.clear()
+            self.frames.clear()
+            self.shells.clear()
 
     def shell(self, original: CellType) -> Reduction:
         """The cell without its contents. Only those who will read it store what is in it."""
@@ -36,20 +39,17 @@ class Pickler(pickle.Pickler):
             self.shells[id(original)] = original, Reduction((cell, ()))
         return self.shells[id(original)][1]
 
-    def frames(self) -> list[Frame]:
-        """Those of the continuations met so far."""
-        return [frame for k in self.continuations for frame in frames_of(k)]
-
-    def is_named(self, key: int) -> bool:
-        """Whether the object with this id is stored as a name."""
-        return False
+    def named(self) -> Set[int]:
+        """The ids of the objects that are stored as a name."""
+        return frozenset()
 
     def workings(self) -> Iterable[object]:
         """Its own containers that refer to objects that it has stored."""
         return [self.shells]
 
-    def meet(self, k: Continuation) -> None:
+    def meet(self, k: Continuation, frames: list[Frame]) -> None:
         self.continuations.append(k)
+        self.frames += frames
 
     def instead(self, frame: Frame) -> dict[str, Any]:
         """What to store in place of some variables of a frame that it has met."""
@@ -61,7 +61,11 @@ class Pickler(pickle.Pickler):
 
 
 def frames_of(k: Continuation) -> list[Frame]:
-    return [frame for entry in k._entries if type(entry) is list for frame in entry]
+    frames: list[Frame] = []
+    for entry in k._entries:
+        if type(entry) is list:
+            frames += entry
+    return frames
 
 
 def generator_frames(frames: list[Frame]) -> list[Frame]:
