@@ -13,6 +13,7 @@ import effectful
 import effectful.stores
 import effectful.testing
 import effectful.web
+from effectful.web._runs import __all__ as DOOR
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {module.__name__: module for module in (effectful, effectful.stores, effectful.testing, effectful.web)}
@@ -97,6 +98,25 @@ def test_a_room_knows_nothing_of_those_after_it(room):
     found = {f"{module}.{name}." for path in own for module, name in imports(path, "")}
     assert found
     assert [each for each in found if each.startswith(tuple(f"{other}." for other in UNKNOWN[room]))] == []
+
+
+@pytest.mark.parametrize("part", ["web/_http", "web/_flows.py", "web/_described.py", "testing", "_cli"])
+def test_the_engine_has_one_door(part):
+    """Besides that there is only the vocabulary of forms."""
+    top = ROOT / "effectful" / part
+    found = [each for path in ([top] if top.is_file() else top.rglob("*.py")) for each in imports(path, RUNS)]
+    assert found
+    vocabulary = (f"{RUNS}.questions", f"{RUNS}.uploads")
+    assert [each for each in found if each[0] not in vocabulary and (each[0] != RUNS or each[1] not in DOOR)] == []
+
+
+def test_the_state_machine_has_no_io():
+    pure = {f"{RUNS}.{name}" for name in ("machine", "schedule", "state", "errors", "limits")}
+    allowed = {*pure, "collections.abc", "dataclasses", "enum", "typing"}
+    for name in ("machine", "schedule", "state"):
+        path = modules()[f"{RUNS}.{name}"]
+        assert {module for module, _ in imports(path, "")} <= allowed
+        assert "async " not in path.read_text()
 
 
 def test_the_engine_loads_without_starlette_or_jinja():

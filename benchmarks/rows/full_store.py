@@ -3,6 +3,7 @@
 import asyncio
 import os
 import random
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -112,6 +113,6 @@ async def _copy(store: Store, records: Records, count: int) -> None:
 
     async def writer() -> None:
         for _ in left:
-            await store.write(new_run_id(), 0, records, keep=24 * 3600)
+            await store.write(new_run_id(time.time()), 0, records, keep=24 * 3600)
 
     await asyncio.gather(*(writer() for _ in range(16)))

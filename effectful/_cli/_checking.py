@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 
 from effectful._compiler.checking import compile_problems
 from effectful._serialization.edits.skipping import Skipped
-from effectful.web._runs.background.inspection import Obstacle, Stored, survey, tried
+from effectful.web._runs import Obstacle, survey, tried
 
-from ._discovery import offers_of
+from ._discovery import StoredRun
 from ._forecasts import Forecast, Outlook, forecast, needed
 from ._loading import App
 from ._terminal import Exit, Failure, Terminal, counted
@@ -29,10 +29,10 @@ class _Tally(Generic[K]):
         self.counts: Counter[K] = Counter()
         self._examples: dict[K, list[str]] = {}
 
-    def add(self, kind: K, stored: Stored) -> None:
+    def add(self, kind: K, stored: StoredRun) -> None:
         self.counts[kind] += 1
         if self.counts[kind] <= _EXAMPLES:
-            self._examples.setdefault(kind, []).append(stored.run.id)
+            self._examples.setdefault(kind, []).append(stored.id)
 
     def __iter__(self) -> Iterator[tuple[K, str, str]]:
         for kind, count in self.counts.most_common():
@@ -44,11 +44,11 @@ class _Tally(Generic[K]):
 
 
 async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
-    async def examine(stored: Stored) -> tuple[Stored, Forecast, set[str]]:
+    async def examine(stored: StoredRun) -> tuple[StoredRun, Forecast, set[str]]:
         ahead = Forecast(Outlook.OVER) if stored.expired else await forecast(stored, back=options.back)
         return stored, ahead, await needed(stored, retired) if retired else set()
 
-    flows = [offer.flow for served in app.served for offer in offers_of(served.engine)]
+    flows = [offer.flow for served in app.served for offer in served.settings.offers]
     retired = list(dict.fromkeys(each for name in options.retire for each in _stored_names(name, flows)))
     outlooks: Counter[Outlook] = Counter()
     stranded, carried = _Tally[tuple[str, str]](), _Tally[tuple[str, str]]()
@@ -90,8 +90,8 @@ async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
     return Exit.STRANDED if failed else Exit.OK
 
 
-def _where(stored: Stored) -> str:
-    status = stored.status
+def _where(stored: StoredRun) -> str:
+    status = stored.summary
     return f"in {status.route} at {status.place or 'its end'}" if status else "somewhere"
 
 

@@ -6,7 +6,7 @@ from effectful.stores import StoreUnavailable
 
 from ._checking import check
 from ._loading import loaded
-from ._mending import cancel, retry, sweep
+from ._repairing import cancel, retry, sweep
 from ._showing import list_runs, show
 from ._terminal import Exit, Failure, Terminal
 
@@ -17,6 +17,8 @@ _NOT_STARTED = "The app's lifespan was not run, so any resource that it register
 async def run(options: argparse.Namespace, terminal: Terminal) -> Exit:
     try:
         async with loaded(options, terminal) as app:
+            for served in app.served:
+                await served.engine.unlock()
             status = await _COMMANDS[options.command](app, options, terminal)
     except StoreUnavailable as error:
         raise Failure(Exit.NO_STORE, str(error)) from None

@@ -6,20 +6,57 @@ object, and the variables that a function uses.
 
 import functools
 import inspect
+import re
 from collections.abc import Iterable, Iterator
 from types import CellType, FunctionType, MethodType
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from starlette.routing import BaseRoute, Route
 
 from effectful._serialization.lending import Placeholder
 from effectful.web import Flows
-from effectful.web._http.callers import Host
-from effectful.web._http.offers import Offer
+from effectful.web._http.offers import Home, Offer
 from effectful.web._http.routes.starlette import FlowRoute
-from effectful.web._runs.background.inspection import Served
-from effectful.web._runs.engine import Engine, Loan
-from effectful.web._runs.storage.records import Status
+from effectful.web._http.settings import Settings
+from effectful.web._runs import Dependencies, Stored, Summary
+
+
+class Served:
+    """One `Flows`, and the paths at which the app serves it. `paths` is None if they are not known."""
+
+    def __init__(self, settings: Settings, paths: set[str] | None) -> None:
+        self.settings = settings
+        self.engine = settings.engine
+        self.runtime = settings.engine.runtime
+        self.paths = paths
+
+    def serves(self, run: Summary) -> bool:
+        if self.paths is None or not has_route(run):
+            return True
+        shapes = set(map(_shape, self.paths))
+        return any(_shape(path) in shapes for path in (run.route, *run.home[:1]))
+
+    def offer(self, run: Summary) -> Offer | None:
+        home = Home(*run.home) if run.home else Home(run.route, "")
+        return self.settings.offer_at(home) if home.path else None
+
+    def placeholders(self, run: Summary) -> Dependencies:
+        if (offer := self.offer(run)) is None:
+            return Dependencies(values=None)
+        return Dependencies(offer.flow, {name: Placeholder(name) for name in offer.lent})
+
+
+StoredRun: TypeAlias = Stored[Served]
+
+
+def has_route(run: Summary) -> bool:
+    return not run.home or bool(run.home[0])
+
+
+@functools.cache
+def _shape(path: str) -> str:
+    """What of a route shows in its pages' addresses: neither its parameters' names nor a last slash."""
+    return re.sub(r"\{[^}]*\}", "{}", path).rstrip("/")
 
 
 def served_by(app: object) -> list[Served]:
@@ -27,31 +64,14 @@ def served_by(app: object) -> list[Served]:
     found: dict[int, Served] = {}
     for part in _parts(app):
         if isinstance(part, BaseRoute) and isinstance(getattr(route := cast(Any, part), "offer", None), Offer):
-            engine, paths = route.worker.engine, {route.offer.path}
+            settings, paths = route.settings, {route.offer.path}
         elif isinstance(part, Flows):
-            engine, paths = part._engine, set()
+            settings, paths = part._settings, set()
         else:
             continue
-        served = found.setdefault(id(engine), serving(engine, set()))
+        served = found.setdefault(id(settings), Served(settings, set()))
         served.paths = paths.union(served.paths or ())
     return list(found.values())
-
-
-def serving(engine: Engine, paths: set[str] | None) -> Served:
-    return Served(engine, paths, functools.partial(_loan, engine))
-
-
-def offers_of(engine: Engine) -> list[Offer]:
-    return cast(Host, engine.host).settings.offers
-
-
-def offer_for(engine: Engine, status: Status) -> Offer | None:
-    return cast(Host, engine.host).absent(status).offer
-
-
-def _loan(engine: Engine, status: Status) -> Loan:
-    offer = offer_for(engine, status)
-    return Loan(offer.flow, {name: Placeholder(name) for name in offer.lent}) if offer else Loan(values=None)
 
 
 def _parts(app: object) -> Iterator[object]:

@@ -18,11 +18,9 @@ from uvicorn.lifespan.on import LifespanOn
 
 from effectful.stores import MemoryStore, SQLiteStore
 from effectful.web import Flows
-from effectful.web._runs.background.inspection import Served, in_words
-from effectful.web._runs.background.sweeping import forbidden
-from effectful.web._runs.storage.vault import Vault
+from effectful.web._runs import Engine, forbidden, in_words
 
-from ._discovery import served_by, serving
+from ._discovery import Served, served_by
 from ._terminal import Exit, Failure, Terminal
 
 
@@ -45,9 +43,9 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
                 served = served_by(target)
             else:
                 served = [each for each in served_by(asgi) if each.engine is target._engine]
-                served = served or [serving(target._engine, None)]
+                served = served or [Served(target._settings, None)]
             for each in served:
-                _require_store(each.engine.vault)
+                _require_store(each.engine)
             return served
 
         discover()  # before the start-up has a chance to create what is missing
@@ -60,7 +58,7 @@ async def loaded(options: argparse.Namespace, terminal: Terminal) -> AsyncIterat
         if asgi is None:
             terminal.note(f"No app was found beside {options.app}, so no lifespan is run and no route is checked.")
         for each in served:
-            stack.push_async_callback(each.engine.vault.store.aclose)
+            stack.push_async_callback(each.engine.store.aclose)
         yield App(served, started)
 
 
@@ -109,19 +107,19 @@ def _app_beside(flows: Flows, name: str) -> object | None:
     return found[0] if len(found) == 1 else None
 
 
-def _require_store(vault: Vault) -> None:
+def _require_store(engine: Engine) -> None:
     """A store creates its files on first use, and an empty one would pass every check."""
-    store = vault.store
+    store = engine.store
     if isinstance(store, MemoryStore):
         raise Failure(Exit.NO_STORE, "the store is memory://, which no other process than the server's can see.")
     if isinstance(store, SQLiteStore):
-        secret = [vault.secret_file] if vault.secret_file else []
+        secret = [engine.runtime.secret_file] if engine.runtime.secret_file else []
         try:
             for path in store.path, *secret:
                 if not path.is_file() or not path.stat().st_size:
                     advice = "Run this in the folder that the server runs in, with the same environment."
                     raise Failure(Exit.NO_STORE, f"{path} is missing or empty. {advice}")
-            _ = vault.secrets
+            _ = engine.secrets
         except (OSError, ValueError) as error:
             raise Failure(Exit.NO_STORE, f"the store or its secret cannot be read: {error}") from None
 

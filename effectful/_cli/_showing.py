@@ -7,12 +7,12 @@ import linecache
 import re
 
 from effectful import Continuation
-from effectful.web._runs.background.inspection import Obstacle, Stored, find, survey, tried
-from effectful.web._runs.storage import schedule
+from effectful.web._runs import Obstacle, find, survey, tried
 
+from ._describing import STUCK, describe, moment
+from ._discovery import StoredRun
 from ._forecasts import Outlook, forecast
 from ._loading import App
-from ._standing import STUCK, moment, standing_of
 from ._terminal import Exit, Failure, Terminal, counted
 
 _LONGEST_VALUE = 2000
@@ -20,14 +20,14 @@ _ROW = "{:<22}  {:<10}  {:>5}  {:<20}  {:<16}  {}"
 
 
 async def list_runs(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
-    async def row(stored: Stored) -> str | None:
-        status, (state, waits, troubles) = stored.status, await standing_of(stored, values=options.values)
+    async def row(stored: StoredRun) -> str | None:
+        status, (state, waits, troubles) = stored.summary, await describe(stored, values=options.values)
         if state != STUCK if options.stuck else state == "finished" and not options.all:
             return None
         if status is None:
-            return _ROW.format(stored.run.id, state, "", "", "", "")
+            return _ROW.format(stored.id, state, "", "", "", "")
         where = f"{status.place}  {'; '.join([*waits, *troubles])}".strip()
-        return _ROW.format(stored.run.id, state, status.pages, moment(status.updated), status.route, where)
+        return _ROW.format(stored.id, state, status.pages, moment(status.updated), status.route, where)
 
     heading: str | None = _ROW.format("RUN", "STATE", "PAGES", "LAST STEP", "FLOW", "WAITS AT, AND FOR WHAT")
     for expired in (False, True) if options.all or options.stuck else (False,):
@@ -43,7 +43,7 @@ async def list_runs(app: App, options: argparse.Namespace, terminal: Terminal) -
     return Exit.STRANDED if options.stuck and not heading else Exit.OK
 
 
-async def named_run(app: App, options: argparse.Namespace) -> Stored:
+async def named_run(app: App, options: argparse.Namespace) -> StoredRun:
     if re.fullmatch(r"[\w-]{1,64}", options.run, re.ASCII) and (stored := await find(app.served, options.run)):
         return stored
     raise Failure(Exit.NO_RUN, f"there is no run {options.run!r}. `effectful list {options.app}` gives their ids.")
@@ -51,22 +51,20 @@ async def named_run(app: App, options: argparse.Namespace) -> Stored:
 
 async def show(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
     stored = await named_run(app, options)
-    state, waits, troubles = await standing_of(stored, values=options.values)
-    terminal.say(f"run       {stored.run.id}, {state}")
-    if status := stored.status:
+    state, waits, troubles = await describe(stored, values=options.values)
+    terminal.say(f"run       {stored.id}, {state}")
+    if status := stored.summary:
         terminal.say(f"flow      {status.route}")
         terminal.say(f"stored    {counted(status.pages, 'page')}, {counted(status.size, 'byte')}")
         terminal.say(f"last step {moment(status.updated)}")
-        vault = stored.run.vault
-        if not (stored.expired or status.ending or schedule.owes_a_step(status, vault.background)):
-            expires = status.expires if status.home else schedule.expiry(status, vault.limits, status.updated)
-            terminal.say(f"expires   {moment(expires)}")  # format 1 has neither a home nor this time
+        if status.expires:
+            terminal.say(f"expires   {moment(status.expires)}")
         if status.place:
             terminal.say(f"waits at  {status.place}")
         if waits:
             terminal.say(f"with      {'; '.join(waits)}")
-        for hold in status.holds:
-            release = stored.release(hold)
+        for sealed in stored.releases():
+            release = loaded if isinstance(loaded := stored.load(sealed), Obstacle) else loaded[0]
             shown = "?" if isinstance(release, Obstacle) else _repr(release) if options.values else _name(release)
             terminal.say(f"hold      to be released by {shown}")
         for trouble in troubles:
@@ -76,12 +74,12 @@ async def show(app: App, options: argparse.Namespace, terminal: Terminal) -> Exi
     ahead = await forecast(stored)
     if ahead.outlook in (Outlook.STRANDED, Outlook.CARRIES_ON):
         terminal.say(f"{'stranded' if ahead.outlook is Outlook.STRANDED else 'carry on'}  {ahead.reason}")
-    if isinstance(newest := await stored.newest(), Continuation):
-        _describe(newest, terminal, values=options.values)
+    if isinstance(newest := await stored.continuation(), Continuation):
+        _show_stack(newest, terminal, values=options.values)
     return Exit.STRANDED if ahead.outlook is Outlook.STRANDED else Exit.OK
 
 
-def _describe(k: Continuation, terminal: Terminal, *, values: bool) -> None:
+def _show_stack(k: Continuation, terminal: Terminal, *, values: bool) -> None:
     def entry(name: str, value: object) -> str:
         return f"{name} = {_repr(value)}" if values else name
 

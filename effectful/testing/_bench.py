@@ -9,44 +9,17 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mappi
 from typing import Any, TypeVar, cast
 
 from ..web._flows import Flows
-from ..web._http.callers import Host
+from ..web._http.hosting import Host
 from ..web._http.offers import Offer
 from ..web._http.pages.templating import Templates
 from ..web._http.routes.refusals import as_flow_error
-from ..web._runs.background import sweeping
-from ..web._runs.background.attending import ring
-from ..web._runs.background.worker import Worker
-from ..web._runs.engine import Caller, Engine, Loan
-from ..web._runs.errors import Refusal
-from ..web._runs.limits import Limits
-from ..web._runs.storage.alarms import Alarm
-from ..web._runs.storage.ids import ALARM, ASIDE
-from ..web._runs.storage.records import PAGE
-from ..web._runs.storage.run import Run
-from ..web._runs.storage.vault import Vault
+from ..web._runs import Engine, Limits, Refusal
 from ._callers import Offered, Undrawn
 from ._lifeline import Ground, Killed, Lifeline
 
 T = TypeVar("T")
 
-_PARTS = ("_vault", "_settings", "_engine", "_worker")
-
-
-class _Idle(Worker):
-    def start(self, delay: float = 0) -> None:
-        """Nothing happens behind the test's back."""
-
-
-class _Engine(Engine):
-    inside = 0
-    """How many pieces of the app's code are under way."""
-
-    async def within(self, run: Run, caller: Caller, work: Callable[[Loan], Awaitable[T]]) -> T:
-        self.inside += 1
-        try:
-            return await super().within(run, caller, work)
-        finally:
-            self.inside -= 1
+_IN_AN_INSTANT = 100_000
 
 
 class Bench:
@@ -69,31 +42,40 @@ class Bench:
         """If the worker is to die: whether that is after a commit."""
         self.secret: str | list[str] = secrets.token_urlsafe(32)
         self._shared = shared
-        self._around = around or flows._engine.around
-        self._limits = limits or flows._vault.limits
-        self._own = {name: getattr(flows, name) for name in _PARTS}
-        self._offers = [Offered(each, shared) for each in flows._settings.offers]
+        self._own = flows._settings
+        self._around = around or self._own.engine.runtime.around
+        self._limits = limits or self._own.engine.limits
+        self._offers: list[Offer] = [Offered(each, shared) for each in self._own.offers]
         self._open = True
         self.restart()
 
     def restart(self) -> None:
         """As a new process, which remembers nothing."""
-        self._lifeline = Lifeline(self.ground, self._writing)
-        own, clock = self._own["_settings"], self.ground.clock
-        vault = Vault(self._lifeline, self.secret, self._limits, own.vault.background, clock, self.errors.append)
+        self._lifeline = Lifeline(self.ground)
         self.settings = dataclasses.replace(
-            own,
-            vault=vault,
+            self._own,
             templates=cast(Templates, self.undrawn),
-            base_url=own.base_url or "http://testserver",
+            base_url=self._own.base_url or "http://testserver",
             offers=self._offers,
         )
-        self.engine = _Engine(vault, Host(self.settings), self._around)
-        vars(self.flows).update(zip(_PARTS, (vault, self.settings, self.engine, _Idle(self.engine, None)), strict=True))
+        runtime = dataclasses.replace(
+            self._own.engine.runtime,
+            given_store=self._lifeline,
+            given_secret=self.secret,
+            limits=self._limits,
+            host=Host(self.settings),
+            around=self._around,
+            name=None,
+            now=self.ground.clock,
+            on_error=self.errors.append,
+            on_storing=self._storing,
+        )
+        self.engine = self.settings.engine = Engine(runtime, None, working=False)
+        self.flows._settings = self.settings
 
     def close(self) -> None:
         self._open = False
-        vars(self.flows).update(self._own)
+        self.flows._settings = self._own
 
     def offer(self, flow: Callable[..., Any]) -> None:
         """Give the flow a route, if the app has not."""
@@ -111,12 +93,10 @@ class Bench:
         self.restart()
         return Killed()
 
-    async def _writing(self, run_id: str, records: Mapping[str, object]) -> None:
+    def _storing(self, after_commit: bool) -> None:
         """Between a step's code and its write, no block of the app's is open that could clean up on the way out."""
-        if self.doom is not None and not self.engine.inside and any(key.startswith(PAGE) for key in records):
-            await (run := Run(self.engine.vault, run_id)).find()
-            if run.status.pending or not self.doom:
-                raise self.kill()
+        if self.doom is not None and (after_commit or not self.doom):
+            raise self.kill()
 
     # Work
 
@@ -150,21 +130,17 @@ class Bench:
 
     async def settle(self) -> None:
         """Do all that is due now, without the bindings of the test."""
-        if not self.engine.inside:
-            while await _apart(self.look()):
-                pass
+        if self.engine.runtime.inside:
+            return
+        for _ in range(_IN_AN_INSTANT):
+            if not await _apart(self.look()):
+                return
+        raise RuntimeError(f"{_IN_AN_INSTANT:,} steps have run without any time passing. Does a loop sleep for zero?")
 
     async def look(self) -> bool:
-        """One pass over what has expired. Whether it has changed anything."""
-        engine, before = self.engine, self.ground.changes
-        async for each in engine.vault.store.scan(expired=True):
-            self.ground.wanted.clear()
-            if each.startswith(ALARM) and engine.vault.background:
-                await ring(engine, Alarm.named(each))
-            elif each.startswith(ASIDE):
-                await sweeping.remove_aside(engine, each)
-            else:
-                await sweeping.remove(engine, each)
+        """One pass over what is due. Whether it has changed anything."""
+        before = self.ground.changes
+        await self.engine.catch_up()
         return self.ground.changes != before
 
 

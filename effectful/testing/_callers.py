@@ -12,8 +12,7 @@ from ..web._http.context import current_request
 from ..web._http.offers import Home, Offer, Supply
 from ..web._http.pages.templating import Templates
 from ..web._http.settings import Settings
-from ..web._runs.engine import Loan
-from ..web._runs.storage.run import Run
+from ..web._runs import Dependencies
 
 T = TypeVar("T")
 
@@ -49,12 +48,12 @@ class Given(Supply):
         self._offer = offer
         self._own = own
 
-    def run(self, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
+    def run(self, work: Callable[[Dependencies], Awaitable[T]]) -> Awaitable[T]:
         offer = self._offer
         shared = offer.shared()
         values = {name: value for name, value in {**shared, **(self._own or {})}.items() if name in offer.takes}
         offer.attended |= values.keys() - shared.keys()
-        return work(Loan(offer.flow, values, frozenset(offer.attended - shared.keys())))
+        return work(Dependencies(offer.flow, values, frozenset(offer.attended - shared.keys())))
 
 
 class Offered(Offer):
@@ -63,6 +62,7 @@ class Offered(Offer):
     def __init__(self, own: Offer, shared: Callable[[], Mapping[str, object]]) -> None:
         super().__init__(own.flow, own.path, own.name)
         self._own = own
+        self.limits, self.key = own.limits, own.key
         self.shared = shared
         self.takes = inspect.signature(own.flow).parameters.keys()
         self.attended: set[str] = set()
@@ -114,17 +114,17 @@ class Visitor(Absent):
 
         self.arrival = Request(scope, receive)
 
-    async def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> T:
+    async def within(self, work: Callable[[Dependencies], Awaitable[T]]) -> T:
         """A request that the test has bound takes the place of the bare one."""
         assert isinstance(self.arrival, Request)
         with current_request.bind(next(iter(current_request.values()), self.arrival)):
-            return await super().within(run, work)
+            return await super().within(work)
 
-    def begin(self, arguments: Mapping[str, object] | None, loan: Loan) -> Any:
+    def begin(self, arguments: Mapping[str, object] | None, dependencies: Dependencies) -> Any:
         assert self.offer
         if arguments is not None:
-            _check_given(self.offer.flow, {*arguments, *(loan.values or ())})
-        return super().begin(arguments, loan)
+            _check_given(self.offer.flow, {*arguments, *(dependencies.values or ())})
+        return super().begin(arguments, dependencies)
 
     async def conclude(self) -> None:
         return None

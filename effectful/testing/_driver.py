@@ -14,9 +14,9 @@ from effectful import SharedValueWarning
 from effectful._serialization.sharing.warning import forget_warnings
 from effectful.stores import MemoryStore
 
-from ..web._flows import Flows, Run
+from ..web import Flows, Run
 from ..web._http.requests import texts
-from ..web._runs.limits import Limits
+from ..web._runs import Limits, _Child
 from ..web._runs.uploads import Upload
 from ._bench import Bench
 from ._clock import Clock
@@ -90,29 +90,29 @@ class Driver:
 
     async def open(
         self,
-        flow: Callable[..., Awaitable[object]] | Run | str,
+        flow: Callable[..., Awaitable[object]] | Run | _Child | str,
         arguments: Mapping[str, object] | None = None,
         *,
         user: object = None,
         dependencies: Mapping[str, object] | None = None,
     ) -> Tab:
-        """A new browser, in which `user` is signed in. It starts `flow(**arguments)`, or opens a `Run` or a link.
+        """A new browser, in which `user` is signed in. It starts `flow(**arguments)`, or opens a run or a link.
 
         Its `dependencies` are those that need a request, so a flow may not keep them across a wait.
         """
         tab = Tab(self._bench, user, dependencies)
-        if not isinstance(flow, Run | str):
+        if not isinstance(flow, Run | _Child | str):
             await tab._start(flow, dict(arguments or {}))
         elif arguments is not None:
             raise TypeError("open() takes arguments only with a flow")
         else:
-            await (tab.follow(flow) if isinstance(flow, str) else tab._join(flow))
+            await (tab.follow(flow) if isinstance(flow, str) else tab._join(flow.id))
         return tab
 
-    async def send(self, name: str, value: object = None) -> bool:
+    async def send(self, name: str, value: object = None, *, id: object = None) -> bool:
         """As `flows.send`, and then run the steps that the event sets off."""
         async with self._bench.turn():
-            return await self.flows.send(name, value)
+            return await self.flows.send(name, value, id=id)
 
     async def advance(self, duration: timedelta | float = 0) -> None:
         """Move the clock. Timers, deadlines, retries and expiry that fall in between happen, each at its time."""

@@ -1,11 +1,12 @@
 """One worker's way to the store, which a crash cuts."""
 
 import contextlib
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from effectful.stores import Claim, Snapshot, Store
+from effectful.stores import Claim, Snapshot
+from effectful.stores._indexing import Index, IndexedStore, Taken
 
 from ._clock import Clock
 
@@ -18,7 +19,7 @@ class Killed(BaseException):
 class Ground:
     """What outlives a worker: the store, and what the driver has seen go into it."""
 
-    store: Store
+    store: IndexedStore
     clock: Clock
     expiries: dict[str, float] = field(default_factory=dict)
     """By id, in the order of their last writes."""
@@ -30,14 +31,13 @@ class Ground:
 
 
 class Lifeline:
-    def __init__(self, ground: Ground, writing: Callable[[str, Mapping[str, Any]], Awaitable[None]]) -> None:
+    def __init__(self, ground: Ground) -> None:
         self.dead = False
         self._ground = ground
-        self._writing = writing
         self._claims: dict[tuple[str, str], float] = {}
 
     @property
-    def _store(self) -> Store:
+    def _store(self) -> IndexedStore:
         if self.dead:
             raise Killed
         return self._ground.store
@@ -50,12 +50,20 @@ class Lifeline:
         return await self._store.read(run, keys)
 
     async def write(
-        self, run: str, version: int, records: Mapping[str, bytes | None], *, keep: float, **options: Any
+        self,
+        run: str,
+        version: int,
+        records: Mapping[str, bytes | None],
+        *,
+        keep: float,
+        index: Index | None = None,
+        **options: Any,
     ) -> bool:
         ground, store = self._ground, self._store
-        await self._writing(run, records)
         ground.clock.note(expires := ground.clock() + keep)
-        if written := await store.write(run, version, records, keep=keep, **options):
+        if index and index.due:
+            ground.clock.note(ground.clock() + index.due.seconds)
+        if written := await store.write(run, version, records, keep=keep, index=index, **options):
             ground.expiries.pop(run, None)
             ground.expiries[run] = expires
             ground.changes += 1
@@ -100,7 +108,32 @@ class Lifeline:
             order = {run: (time, number) for number, (run, time) in enumerate(self._ground.expiries.items())}
             found.sort(key=lambda run: order.get(run, (0, 0)))
         for each in found:
+            self._ground.wanted.clear()
             yield each
+
+    async def take(
+        self,
+        queue: str,
+        key: str,
+        holder: str,
+        seconds: float,
+        keys: Sequence[str],
+        *,
+        limit: int,
+        skip: Collection[str] = (),
+    ) -> list[Taken]:
+        self._ground.wanted.clear()
+        taken = await self._store.take(queue, key, holder, seconds, keys, limit=limit, skip=skip)
+        for each in taken:
+            self._hold(Claim(each.run, key, holder), seconds)
+        return taken
+
+    async def find(self, labels: Collection[str], *, limit: int, before: str | None = None) -> list[str]:
+        return await self._store.find(labels, limit=limit, before=before)
+
+    async def wake(self, labels: Collection[str], queue: str) -> int:
+        self._ground.changes += (woken := await self._store.wake(labels, queue))
+        return woken
 
     async def aclose(self) -> None:
         """The store is the driver's."""

@@ -10,14 +10,8 @@ from starlette.responses import Response
 from ..web._forms._asked import _Choice, _Form
 from ..web._forms.wording.speech import current_speech
 from ..web._http.pages.responses import View
-from ..web._runs.answers import reviews
-from ..web._runs.engine import Loan
-from ..web._runs.errors import Expired
+from ..web._runs import Dependencies, Expired, Kind, Shown
 from ..web._runs.questions import Answers
-from ..web._runs.steps.sealing import opened
-from ..web._runs.storage.records import Kind
-from ..web._runs.storage.run import Run
-from ..web._runs.visits import Shown
 from ._callers import Undrawn
 from ._clock import moment
 
@@ -34,6 +28,8 @@ class Page:
     back: bool = False
     """Whether it has a Back button."""
     deadline: datetime | None = None
+    extensions: int = 0
+    """How often `tab.extend()` can still move that."""
     model: Any = None
     options: Mapping[Any, Any] = field(default_factory=dict)
     """Of a choice, `{value: label}`. Of a form, its `choices`."""
@@ -44,6 +40,8 @@ class Page:
     answers: tuple[tuple[str, Mapping[str, str]], ...] = ()
     """Of a review: the title of each page, and its `{label: text}`."""
     event: str | None = None
+    events: tuple[str, ...] = ()
+    """All that it waits for: the names of events, and the ids of children. `event` is the first."""
     until: datetime | None = None
     """The end of a `sleep`."""
     response: Response | None = None
@@ -66,24 +64,27 @@ class Seen:
     changes: tuple[str, ...] = ()
 
 
-async def see(run: Run, shown: Shown, undrawn: Undrawn, loan: Loan) -> Seen:
-    stored = shown.page
+async def see(shown: Shown, undrawn: Undrawn, dependencies: Dependencies) -> Seen:
+    stored, deadline = shown.page, shown.deadline
     if shown.unfinished:
         return Seen(Page("unfinished"), Kind.CHECKPOINT)
-    known: dict[str, Any] = {"buttons": stored.buttons, "deadline": moment(stored.deadline)}
+    known: dict[str, Any] = {"buttons": stored.buttons, "deadline": deadline and moment(deadline.at)}
+    known["extensions"] = deadline.left if deadline else 0
     if stored.kind in Kind.ASKED:
-        return await _question(run, shown, loan, known)
+        return await _question(shown, dependencies, known)
     if stored.view:
         known |= _made(View.unpack(stored.view), undrawn)
     elif stored.kind != Kind.WAIT:
         raise Expired("The time for it has run out.")
     if stored.kind != Kind.WAIT:
         return Seen(Page("final" if stored.kind == Kind.FINAL else "suspend", **known), stored.kind)
-    (title, text, _), bindings = opened(run, stored.drawing or b"", loan)
-    event, until = run.status.wait or (None, None)
+    (title, text, _), bindings = shown.open(stored.drawing or b"", dependencies)
+    wait = shown.wait
+    events = (*wait.names, *wait.children) if wait else ()
+    known |= {"event": next(iter(events), None), "events": events, "until": moment(wait.until if wait else None)}
     with bindings:
         say = current_speech().say
-        return Seen(Page("wait", say(title), say(text), event=event, until=moment(until), **known), stored.kind)
+        return Seen(Page("wait", say(title), say(text), **known), stored.kind)
 
 
 def _made(view: View, undrawn: Undrawn) -> dict[str, Any]:
@@ -93,12 +94,11 @@ def _made(view: View, undrawn: Undrawn) -> dict[str, Any]:
     return {"response": response, **dict(zip(("template", "context"), drawing or (), strict=False))}
 
 
-async def _question(run: Run, shown: Shown, loan: Loan, known: dict[str, Any]) -> Seen:
-    question, bindings = opened(run, shown.page.drawing or b"", loan)
-    is_review = shown.page.kind == Kind.REVIEW
-    listed = await reviews.listed(run, shown.page_id, shown.page, question, loan) if is_review else []
+async def _question(shown: Shown, dependencies: Dependencies, known: dict[str, Any]) -> Seen:
+    question, bindings = await shown.question(dependencies)
+    listed = await shown.review(question, dependencies) or []
     with bindings:
-        answers, invalid = shown.answers(question, run.status)
+        answers, invalid = shown.answers(question)
         content = question.as_json(answers)
         problems = question.problems(invalid) if invalid else []
         if isinstance(question, _Form):

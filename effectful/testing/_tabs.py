@@ -5,24 +5,18 @@ import copy
 import functools
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from ..web._flows import Run as Started
 from ..web._http import starting
 from ..web._http.errors import PageForbidden, PageNotFound
 from ..web._http.offers import Home
 from ..web._http.requests import texts
 from ..web._http.requests.addresses import SEPARATOR, Use, parse
+from ..web._http.requests.visitors import PRESS
 from ..web._http.settings import user_id
-from ..web._runs import answering
-from ..web._runs.questions import BACK, BUTTON, CHANGE, KEPT, Answers, Submission
-from ..web._runs.spools import Spool
-from ..web._runs.steps.stops import Lead
-from ..web._runs.storage.ids import new_run_id, random_text
-from ..web._runs.storage.records import Kind
-from ..web._runs.storage.run import Run
+from ..web._runs import Destination, Expired, Kind, Spool, Start, Summary, Visit, current_bindings, random_text
+from ..web._runs.questions import BACK, BUTTON, CHANGE, EXTEND, KEPT, Answers, Submission
 from ..web._runs.uploads import Upload
-from ..web._runs.visits import Visit
 from ._bench import Bench
 from ._callers import Visitor
 from ._pages import Page, Seen, see
@@ -92,6 +86,12 @@ class Tab:
             )
         return await self._submit({**self._typed(value), BUTTON: [button]})
 
+    async def extend(self, value: object = _AS_FILLED) -> Page:
+        """Ask for more time, with `value` typed in first."""
+        if not self.page.extensions:
+            raise ValueError(f"this page offers no more time: {self.page}")
+        return await self._submit({**self._typed(value), EXTEND: [str(self.page.extensions)]})
+
     async def back(self, value: object = _AS_FILLED) -> Page:
         """Press the page's Back button, with `value` typed in first. Where it has none, press the browser's."""
         if self.page.back:
@@ -126,6 +126,8 @@ class Tab:
         if address.use is Use.USER:
             return await self._join(address.run)
         await self._turn_to(address.run)
+        if address.use is Use.WAIT and (button := dict(parse_qsl(parts.query)).get(PRESS)):
+            return await self._submit({BUTTON: [button]}, address.page, by=Kind.WAIT)
         if address.use is Use.WAIT or (address.use is Use.PAGE and form is None):
             async with self._bench.turn():
                 await self._show(address.page, by=_BY.get(address.use))
@@ -140,29 +142,32 @@ class Tab:
             bench.offer(flow)
             starter, arguments = starting.caller_for(bench.settings, flow, arguments, None)
             self._home = starter.place
-            caller, run = self._caller(), Run(bench.engine.vault, new_run_id())
-            self.run = run.id
-            answering.prepare(run, caller, self._home.path, arguments)
-            lead = await answering.start(bench.engine, run, caller, arguments)
-            assert lead
-            await self._arrive(caller, lead)
+            caller = self._caller()
+            key = await starting.key_of(caller.offer, caller, arguments)
+            visit, inherited = bench.engine.visit(caller), current_bindings(bench.engine.runtime.inherit)
+            try:
+                destination = await bench.engine.start(visit, Start(self._home.path, arguments, inherited, key))
+            finally:
+                self.run = visit.run_id
+            await self._arrive(caller, destination)
 
-    async def _join(self, run: Started | str) -> Page:
+    async def _join(self, run_id: str) -> Page:
         """A run that belongs to nobody has no address, but a test may still look at it."""
         async with self._bench.turn():
-            found = await self._turn_to(run if isinstance(run, str) else run.id)
-            if found.status.users or self._user:
-                lead = await Visit(self._bench.engine, self._caller(), self.run, "").adopt()
+            found = await self._turn_to(run_id)
+            if found.users or self._user:
+                destination = await self._visit(self._caller(), "").adopt()
             else:
-                self._browser, lead = found.status.browser, Lead(found.status.newest)
-            await self._show(lead.page_id)
+                self._browser, destination = found.browser, Destination(found.newest)
+            await self._show(destination.page_id)
         return self.page
 
-    async def _turn_to(self, run_id: str) -> Run:
+    async def _turn_to(self, run_id: str) -> Summary:
         async with self._bench.turn():
-            await (run := Run(self._bench.engine.vault, run_id)).load()
+            if (run := await self._bench.engine.summary(run_id)) is None or run.over:
+                raise Expired("It was left for too long.")
         if run_id != self.run:
-            self.run, self._home, self._history = run_id, Home(*run.status.home), []
+            self.run, self._home, self._history = run_id, Home(*run.home), []
         return run
 
     # Requests
@@ -173,6 +178,9 @@ class Tab:
 
     def _caller(self) -> Visitor:
         return Visitor(self._bench.settings, self._home, self._browser, self._user, self.dependencies)
+
+    def _visit(self, caller: Visitor, page_id: str, by: str | None = None) -> Visit:
+        return self._bench.engine.visit(caller, self.run, page_id, by=by)
 
     def _typed(self, value: object) -> Answers:
         question, filled = self._seen.question, self._seen.filled
@@ -199,29 +207,29 @@ class Tab:
                 digest = texts.digest(ascii((query, sorted(sent.items()))).encode(), self._browser)
                 caller = self._caller()
                 caller.bring(query, None if by == Kind.RETURN else sent)
-                visit = Visit(bench.engine, caller, self.run, page_id or self._history[-1], by=by)
-                lead = await answering.answer(visit, Submission(digest, sent, files))
-            await self._arrive(caller, lead)
+                visit = self._visit(caller, page_id or self._history[-1], by)
+                destination = await bench.engine.answer(visit, Submission(digest, sent, files))
+            await self._arrive(caller, destination)
         return self.page
 
-    async def _arrive(self, caller: Visitor, lead: Lead) -> None:
+    async def _arrive(self, caller: Visitor, destination: Destination) -> None:
         await caller.run_tasks()
         await self._bench.settle()
-        await self._show(lead.page_id)
+        await self._show(destination.page_id)
 
     async def _show(self, page_id: str | None, *, by: str | None = None, leaving: int = 0) -> None:
         bench, caller = self._bench, self._caller()
         while True:
             assert page_id
-            visit = Visit(bench.engine, caller, self.run, page_id, by=by)
-            if not isinstance(shown := await visit.show(), Lead):
+            visit = self._visit(caller, page_id, by)
+            if not isinstance(shown := await visit.show(), Destination):
                 break
             page_id, by = shown.page_id, None
-        self._seen = await caller.within(visit.run, functools.partial(see, visit.run, shown, bench.undrawn))
+        self._seen = await caller.within(functools.partial(see, shown, bench.undrawn))
         del self._history[len(self._history) - leaving :]
         if self._history[-1:] != [page_id]:
             self._history.append(page_id)
-        await visit.note_arrival(handed_over=visit.run.status.handover and self.page.type == "wait")
+        await visit.note_arrival(handed_over=shown.wait is not None and shown.wait.handover)
 
 
 def _fields(given: object) -> Answers:

@@ -1,6 +1,7 @@
 """Multi-step web flows for Starlette and FastAPI, each written as one `async def`."""
 
-from ._flows import Flows, Run
+from ._described import Run
+from ._flows import Flows
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
 from ._forms.lists import _confirm_removal, _item_list, _show, _task_list, item_list, task_list
@@ -12,15 +13,31 @@ from ._forms.wording.speech import _Message
 from ._http.context import current_request, output
 from ._http.errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
 from ._http.pages.own import render, suspend
-from ._runs.errors import DeadlinePassed, Pressed
-from ._runs.flow.holds import hold
-from ._runs.flow.pages import _commit, _pose, commit
-from ._runs.flow.waits import _wait, deadline, receive, sleep
-from ._runs.limits import Limits
+from ._runs import (
+    Abandoned,
+    DeadlinePassed,
+    Limits,
+    Pressed,
+    _Child,
+    _commit,
+    _Extensible,
+    _pose,
+    _wait,
+    _wait_for_any,
+    commit,
+    deadline,
+    hold,
+    receive,
+    receive_any,
+    send,
+    sleep,
+    spawn,
+)
 from ._runs.questions import Invalid
 from ._runs.uploads import Upload
 
 __all__ = [
+    "Abandoned",
     "DeadlinePassed",
     "FlowError",
     "Flows",
@@ -44,14 +61,17 @@ __all__ = [
     "item_list",
     "output",
     "receive",
+    "receive_any",
     "render",
     "review",
     "section",
+    "send",
     "sleep",
+    "spawn",
     "suspend",
     "task_list",
 ]
 
 # Not public, but stored flows name them here, so that their modules may move.
-_STORED = (_Choice, _Form, _Message, _Review, _Section, _commit, _pose, _wait)
+_STORED = (_Child, _Choice, _Extensible, _Form, _Message, _Review, _Section, _commit, _pose, _wait, _wait_for_any)
 _STORED_WITH_LISTS = (_Board, _Items, _Tasks, _confirm_removal, _item_list, _run_part, _show, _task_list)

@@ -1,13 +1,11 @@
 """`Flows`: where an app's flows are stored, how they become routes, and what the app can do to their runs."""
 
-import asyncio
 import contextlib
-import contextvars
+import functools
 import inspect
+import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from starlette.middleware import Middleware
@@ -15,49 +13,43 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import BaseRoute
 
+from effectful import Dynamic
 from effectful.stores import Store, StoreUnavailable, open_store
 
+from ._described import HistoryEntry, Run, described
 from ._http import starting
-from ._http.callers import Host
-from ._http.errors import LimitExceeded
-from ._http.offers import Home, Offer
+from ._http.errors import FlowError, LimitExceeded
+from ._http.hosting import Host
+from ._http.offers import Offer
 from ._http.pages.templating import Source, Templates
-from ._http.requests.addresses import Address, Use
+from ._http.routes import outermost
 from ._http.routes.callbacks import CallbackRoute
 from ._http.routes.refusals import as_flow_error
 from ._http.routes.skipping import refuse_depends, warn_of_skipped
 from ._http.routes.starlette import FlowRoute, is_dropped_on_include
 from ._http.settings import Identify, Settings, checked_base_url, checked_origins, signed_in_user, user_id
-from ._runs.background import operating
-from ._runs.background.sweeping import sweep
-from ._runs.background.worker import Worker
-from ._runs.engine import Engine
-from ._runs.errors import Refusal, TooMuch
-from ._runs.limits import Limits, size_in_words
-from ._runs.steps.step import running
-from ._runs.storage import events, ids
-from ._runs.storage.records import Status
-from ._runs.storage.vault import Vault, log
+from ._runs import (
+    STATES,
+    Engine,
+    Fate,
+    Limits,
+    Query,
+    Refusal,
+    Runtime,
+    Start,
+    Summary,
+    TooMuch,
+    checked_key,
+    current_bindings,
+    log,
+    running,
+    size_in_words,
+)
 
 if TYPE_CHECKING:
     from fastapi import APIRouter, FastAPI
 
 _SCRIPT = 0.5  # seconds in which a script that only sends an event is over, and so takes on no step
-
-
-@dataclass(frozen=True)
-class Run:
-    """One run of a flow, as `flows.start` and `flows.runs` give it."""
-
-    id: str
-    name: str
-    """That of its route."""
-    url: str | None
-    """A path that leads its user, and nobody else, to its newest page. None without a user or a route."""
-    updated: datetime
-    """The time of its last step."""
-    committed: bool = False
-    """Whether its last commit is unfinished, so that its visitor may have paid, or may still do so."""
 
 
 class Flows:
@@ -75,6 +67,8 @@ class Flows:
     - `user`: a function, sync or async, from the request to the id of the signed-in user, or None.
     - `base_url`: the site's public origin, for links that leave the browser. Otherwise the request's is used.
     - `post_from`, `framed_by`: other origins that may post to a flow, or show it in a frame.
+    - `inherit`: `Dynamic`s whose bindings a run takes from whoever starts it, for its steps without a request.
+    - `name`: apps with different names can share a store and a secret, and see nothing of each other.
     - `sweep_every`: seconds between sweeps of expired flows. None leaves it to `effectful sweep`.
     """
 
@@ -95,13 +89,18 @@ class Flows:
         framed_by: Iterable[str] = (),
         limits: Limits | None = None,
         sweep_every: float | None = 60.0,
+        inherit: Iterable[Dynamic[Any]] = (),
+        name: str | None = None,
     ) -> None:
         if store is None or isinstance(store, str):
             store = open_store("sqlite:///effectful.sqlite3" if store is None else store)
         elif not hasattr(store, "claim"):
             raise TypeError(f"store= takes a Store or a URL such as 'sqlite:///flows.sqlite3', not {store!r}")
-        if limits is not None and not isinstance(limits, Limits):
-            raise TypeError(f"limits= takes Limits(...), not {limits!r}")
+        inherited = tuple(inherit) if isinstance(inherit, Iterable) else (None,)
+        if not all(isinstance(each, Dynamic) for each in inherited):
+            raise TypeError(f"inherit= takes a list of Dynamic variables, as in inherit=[tenant], not {inherit!r}")
+        if name is not None and not (isinstance(name, str) and name):
+            raise TypeError(f"name= takes a string that is not empty, not {name!r}")
         if not callable(user):
             raise TypeError(f"user= takes a function from the request to the user's id, not {user!r}")
         if not isinstance(background, bool):
@@ -115,10 +114,15 @@ class Flows:
             raise ValueError(f"sweep_every= takes a positive number of seconds, or None, not {sweep_every!r}")
         origins = checked_origins(post_from, "post_from"), checked_origins(framed_by, "framed_by")
         base_url, pages = checked_base_url(base_url), Templates(templates, translate, language, layout)
-        self._vault = Vault(store, secret, limits or Limits(), background)
-        self._settings = Settings(self._vault, pages, user, base_url, *origins)
-        self._engine = Engine(self._vault, Host(self._settings), around_step)
-        self._worker = Worker(self._engine, sweep_every)
+        self._settings = Settings(pages, user, base_url, *origins)
+        host, limits = Host(self._settings), starting.checked_limits(limits) or Limits()
+        runtime = Runtime(store, secret, limits, host, background, around_step, inherited, name)
+        self._settings.engine = Engine(runtime, sweep_every)
+        self._warned: set[tuple[str, int]] = set()
+
+    @property
+    def _engine(self) -> Engine:
+        return self._settings.engine
 
     # Routes
 
@@ -130,14 +134,19 @@ class Flows:
         name: str | None = None,
         middleware: Sequence[Middleware] | None = None,
         methods: Iterable[str] = ("GET",),
+        limits: Limits | None = None,
+        key: Callable[..., object] | None = None,
     ) -> BaseRoute:
         """A route at which GET starts `flow(**path_parameters)`. Its pages have addresses under the path.
 
-        `methods` may add POST, or be empty for a flow that only `flows.start` starts.
+        `methods` may add POST, or be empty for a flow that only `flows.start` starts. `limits` replace the app's.
+        `key` takes any of the flow's parameters by name. One unfinished run has the key that it returns: opening the
+        start again leads its owner there, and refuses anybody else.
         """
         offer = Offer(flow, path, *starting.checked(flow, path, name, methods, "route"))
         refuse_depends(flow, offer.name)
-        route = FlowRoute(self._settings, self._worker, offer, middleware)
+        starting.tune(offer, limits, key)
+        route = FlowRoute(self._settings, offer, middleware)
         try:
             if offer.methods:
                 inspect.signature(flow).bind(**dict.fromkeys(offer.parameters))
@@ -163,6 +172,8 @@ class Flows:
         dependencies: Sequence[Any] | None = None,
         name: str | None = None,
         methods: Iterable[str] = ("GET",),
+        limits: Limits | None = None,
+        key: Callable[..., object] | None = None,
         **documentation: Any,
     ) -> None:
         """Add a flow to a FastAPI app or router. Its parameters are read as those of any path operation.
@@ -175,7 +186,8 @@ class Flows:
         except ModuleNotFoundError as error:
             error.add_note("flows.add() needs FastAPI: pip install 'effectful-web[fastapi]'")
             raise
-        add(self._settings, self._worker, router, path, flow, name, methods, dependencies, documentation)
+        tune = functools.partial(starting.tune, limits=limits, key=key)
+        add(self._settings, router, path, flow, name, methods, dependencies, documentation, tune)
 
     def callback(self, path: str, *, parameter: str = "state", name: str = "callback") -> BaseRoute:
         """A fixed address, such as an OAuth `redirect_uri`, that resumes the flow whose URL comes in `parameter`.
@@ -186,12 +198,11 @@ class Flows:
 
     async def health(self, request: Request) -> Response:
         """An endpoint that answers 200 while the store can be written, and 503 otherwise."""
-        self._worker.start()
-        headers, store, probe = {"Cache-Control": "no-store"}, self._vault.store, ids.NOTE + ids.random_text(9)
+        self._engine.worker.start()
+        headers = {"Cache-Control": "no-store"}
         try:
-            await self._vault.unlock()
-            await store.write(probe, 0, {"probe": b"x"}, keep=60)
-            await store.delete(probe)
+            await self._engine.unlock()
+            await self._engine.probe()
         except StoreUnavailable as error:
             log.error("the store is unavailable: %s", error)
             return PlainTextResponse("store unavailable\n", 503, headers | {"Retry-After": "2"})
@@ -199,20 +210,21 @@ class Flows:
 
     # Runs
 
-    async def send(self, name: str, value: object = None) -> bool:
-        """Store an event durably, for every run that waits for the name, now or until `Limits.idle` has passed.
+    async def send(self, name: str, value: object = None, *, id: object = None) -> bool:
+        """Store an event durably, for every run that waits for the name, now or later. False if it is a repeat.
 
-        The first value for a name stays, and a later call returns False. Any process with the store and the secret
-        can send.
+        Without an `id`, the first value for a name stays. With one, the event is one of a series, of which a run
+        receives each once and in order. Any process with the store and the secret can send.
         """
-        await self._vault.unlock()
+        self._warn_inside_transaction("send", "send")
+        await self._engine.unlock()
         try:
-            first, alarms = await events.store(self._vault, events.checked_name(name, "send"), value)
+            first = await self._engine.send(name, value, id)
         except TooMuch as error:
+            if error.limit == "series":
+                raise LimitExceeded(error.limit, f"A series can have {error.amount:,} events at most.") from None
             raise LimitExceeded(error.limit, f"An event can be {size_in_words(error.amount)} at most.") from None
-        await self._worker.announce(alarms)
-        if self._vault.background and self._settings.offers:
-            self._worker.start(_SCRIPT)
+        self._start_working()
         return first
 
     async def start(
@@ -222,72 +234,155 @@ class Flows:
         *,
         user: object = None,
         key: str | None = None,
+        limits: Limits | None = None,
     ) -> Run:
         """Run `flow(**arguments)` without a request, up to its first page or wait. The run belongs to `user`.
 
         Calls with the same `key` give the same run for as long as that is stored, so a retried step starts one.
+        If that run is another user's, this raises `PageForbidden`.
         """
-        await self._vault.unlock()
-        owner = user_id(user, "user= takes")
+        self._warn_inside_transaction("start", "spawn")
+        engine, owner = self._engine, user_id(user, "user= takes")
+        await engine.unlock()
         caller, given = starting.caller_for(self._settings, flow, arguments or {}, owner)
-        work = operating.start(self._engine, caller, caller.place.path or caller.place.name, given, key)
+        starting.check_bodies_fit(self._settings, caller.offer, limits)
+        route, inherited = caller.place.path or caller.place.name, current_bindings(engine.runtime.inherit)
+        own_key = checked_key(key) if key is not None else await starting.key_of(caller.offer, caller, given)
+        visit = engine.visit(caller)
         with _refusing():
-            run = await self._apart(work)
-        if self._vault.background and self._settings.offers:
-            self._worker.start(_SCRIPT)
-        return self._described(run.id, run.status, owner)
+            await engine.apart(engine.start(visit, Start(route, given, inherited, own_key, key is not None, limits)))
+        self._start_working()
+        return described(self._settings, visit.summary, owner)
 
-    async def runs(self, user: object) -> list[Run]:
-        """The unfinished runs of the user with this id, the latest first."""
+    async def runs(
+        self,
+        user: object = None,
+        *,
+        flow: Callable[..., Awaitable[object]] | str | None = None,
+        key: object = None,
+        state: str | None = None,
+    ) -> list[Run]:
+        """The runs that fit all that is given, the latest first. With nothing given there are none.
+
+        `user` is an id or a request, and `flow` a function or its route's name or path. Finished runs are left
+        out, unless they are asked for by `key` or `state`.
+        """
+        if state is not None and state not in STATES:
+            raise ValueError(f"state= takes one of {', '.join(STATES)}, not {state!r}")
         if isinstance(user, Request):
             found = self._settings.user(user)
-            user = await found if inspect.isawaitable(found) else found
-        if (owner := user_id(user, "runs() takes")) is None:
+            if (user := await found if inspect.isawaitable(found) else found) is None:
+                return []
+        names = None if flow is None else starting.names_of(self._settings, flow)
+        query = Query(user_id(user, "runs() takes"), names, checked_key(key), state=state)
+        if query == Query():
             return []
-        await self._vault.unlock()
-        return [self._described(run.id, run.status, owner) for run in await operating.runs_of(self._engine, owner)]
+        await self._engine.unlock()
+        runs = [described(self._settings, each, query.user) async for each in self._engine.find(query)]
+        return sorted(runs, key=lambda run: run.updated, reverse=True)
+
+    async def history(self, run: Run | str) -> list[HistoryEntry]:
+        """Its latest 250 or so pages, commits, waits and failures, oldest first. It has no answers."""
+        return [*map(HistoryEntry._of, await self._engine.history(await self._id_of(run, "history")))]
+
+    async def retry(self, run: Run | str) -> bool:
+        """One more attempt, now, at a step or release that has failed. True unless the run is still in trouble."""
+        run_id = await self._id_of(run, "retry")
+        with _refusing():
+            fate = await self._engine.retry(run_id)
+        after = await self._engine.summary(run_id)
+        return fate is not Fate.KEPT and not (after and (after.failures or after.cause))
 
     async def cancel(self, run: Run | str) -> bool:
         """End a run: unwind it from its newest page, and release its holds. False if it is gone or has finished.
 
-        If it is `committed`, nothing is left to serve or refund a payment. Its idempotency key is logged.
+        It is also False, and the run goes on, if that has committed since the `Run` was read. If it was `committed`
+        then, nothing is left to serve or refund a payment. Its idempotency key is logged.
         """
-        run_id = run.id if isinstance(run, Run) else run
-        if not isinstance(run_id, str):
-            raise TypeError(f"cancel() takes a Run or its id, not {run!r}")
-        if (step := running.get()) and step.run.id == run_id:
-            raise RuntimeError("a run cannot cancel itself. Return from the flow instead.")
-        await self._vault.unlock()
+        run_id = await self._id_of(run, "cancel")
+        try:
+            with _refusing():
+                return await self._engine.cancel(run_id, functools.partial(_veto, run)) is not None
+        except _CommittedSince as error:
+            log.warning("%s, and it was not cancelled", error.detail)
+            return False
+
+    async def erase(self, run: Run | str | None = None, *, user: object = None) -> int:
+        """Cancel if need be, and remove a run or all of a user's, with their children, uploads and events.
+
+        Returns how many runs there were. It raises `FlowError` where `cancel` would refuse, or a hold stays held.
+        """
+        if (run is None) == (user is None):
+            raise TypeError("erase() takes either a run or user=")
         with _refusing():
-            return await self._apart(operating.cancel(self._engine, run_id)) is not None
+            if run is not None:
+                return await self._engine.erase(await self._id_of(run, "erase"), functools.partial(_veto, run))
+            owner = user_id(user, "user= takes") or ""
+            if (step := running.get()) and owner in step.run.status.users.values():
+                raise RuntimeError("a run cannot erase its own user. Do that from outside it, once it has finished.")
+            await self._engine.unlock()
+            return await self._engine.erase_user(owner)
 
     async def sweep(self, limit: int | None = None) -> int:
         """Remove expired runs now, unwinding the unfinished ones, and return how many there were."""
-        return await sweep(self._engine, limit)
+        if limit is not None and limit < 1:
+            raise ValueError(f"sweep() takes a positive limit, or None, not {limit!r}")
+        removed = 0
+        async with contextlib.aclosing(self._engine.sweep()) as fates:
+            async for fate in fates:
+                removed += fate.removed
+                if limit is not None and removed >= limit:
+                    break
+        return removed
 
     @contextlib.asynccontextmanager
     async def lifespan(self, app: object = None) -> AsyncIterator[None]:
         """Sees to timers, events and sweeping before the first request. At shutdown it lets steps finish."""
         if app is not None:
             self._settings.app = app
+            outermost.surround(app)
             warn_of_skipped(app)
-        self._worker.start()
+        self._engine.worker.start()
         try:
             yield
         finally:
-            await self._worker.aclose()
-            await self._vault.store.aclose()
+            await self._engine.worker.aclose()
+            await self._engine.store.aclose()
 
-    async def _apart(self, work: Any) -> Any:
-        """To its end, and without the bindings of whoever calls."""
-        return await asyncio.create_task(self._worker.shield(work), context=contextvars.Context())
+    def _start_working(self) -> None:
+        if self._engine.background and self._settings.offers:
+            self._engine.worker.start(_SCRIPT)
 
-    def _described(self, run_id: str, status: Status, user: str | None) -> Run:
-        home = Home(*status.home) if status.home else Home("", status.route)
-        url = None
-        if user is not None and home.start:
-            url = self._settings.signatures.url(Address(Use.USER, run_id, "0" * 8), home.start, user)
-        return Run(run_id, home.name, url, datetime.fromtimestamp(status.updated, UTC), bool(status.paying))
+    async def _id_of(self, run: Run | str, method: str) -> str:
+        run_id = run.id if isinstance(run, Run) else getattr(run, "id", run)  # a child from `spawn` has one too
+        if not isinstance(run_id, str):
+            raise TypeError(f"{method}() takes a Run or its id, not {run!r}")
+        if (step := running.get()) and step.run.id == run_id and method != "history":
+            raise RuntimeError(f"a run cannot {method} itself. Return from the flow instead.")
+        await self._engine.unlock()
+        return run_id
+
+    def _warn_inside_transaction(self, method: str, instead: str) -> None:
+        if (step := running.get()) and step.is_transactional:
+            frame = sys._getframe(2)
+            if (place := (frame.f_code.co_filename, frame.f_lineno)) not in self._warned:
+                self._warned.add(place)
+                log.warning(
+                    "flows.%s() at %s, line %d, acts at once: before the step's transaction is committed, and even if "
+                    "that is rolled back. In a flow, use `await %s(...)` from effectful.web.",
+                    method,
+                    *place,
+                    instead,
+                )
+
+
+class _CommittedSince(FlowError):
+    pass
+
+
+def _veto(read: Run | str, now: Summary) -> None:
+    if isinstance(read, Run) and read._has_committed_since(now):
+        raise _CommittedSince(f"The run {now.id} has committed since it was read, and may be paying", status=409)
 
 
 @contextlib.contextmanager

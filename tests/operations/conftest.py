@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pytest
 
-from effectful._cli import _standing, main
+from effectful._cli import _describing, main
 from effectful.stores import SQLiteStore
 from tests.support.web import visit
 from tests.web.hosts import Host
@@ -44,7 +44,7 @@ class Office:
         """As far as the app can tell, a process of its own."""
         importlib.invalidate_caches()
         linecache.clearcache()
-        _standing._literals.cache_clear()
+        _describing._literals.cache_clear()
         try:
             yield
         finally:

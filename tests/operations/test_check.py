@@ -62,8 +62,8 @@ def test_an_event_whose_class_is_gone_strands_its_run(office):
     stored(office, None)
     with office.open() as client:
         flows = client.office.flows
-        client.portal.call(flows._worker.aclose)
-        flows._worker.start = lambda delay=0: None
+        client.portal.call(flows._engine.worker.aclose)
+        flows._engine.worker.start = lambda delay=0: None
         client.portal.call(flows.send, "paid:guest0", client.office.Payment())
     assert office("check").status == 0
     office.deploy(("class Payment", "class Receipt"))

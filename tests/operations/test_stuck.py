@@ -211,18 +211,16 @@ def test_a_flow_of_fastapi_is_shown_with_placeholders_and_retried_with_its_depen
     assert (office("retry", run).status, office.ledger()) == (0, ["till ice"])
 
 
-def test_sweep_ends_runs_that_expire_by_an_alarm_and_removes_events_and_lists(office, caplog):
+def test_sweep_ends_runs_that_expire_by_their_due_time_and_removes_events(office, caplog):
     with office.open() as client:
         flows = client.office.flows
         reminder = client.portal.call(partial(flows.start, client.office.remind, {"seconds": 60}, user=7))
         client.portal.call(flows.cancel, reminder)
         send(client, "nobody listens")
         booking(client, "ann", "Confirm")
-    assert {each[:2] for each in stored(office)} >= {"~a", "~e", "~u"}
+    assert "~e" in {each[:2] for each in stored(office)}
     office.later(8 * DAY)
     assert office("sweep")[:2] == (0, "Removed 1 expired flow: 1 unwound.\n")
-    office.later(60)  # for the alarm that was set in case the unwinding died
-    assert office("sweep")[:2] == (0, "Removed 0 expired flows.\n")
     assert (office.ledger()[-2:], stored(office)) == (["leave ann", "release A1"], set())
     assert "'nobody listens' has expired, and no run ever received it" in caplog.text
 

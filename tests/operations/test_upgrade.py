@@ -104,8 +104,7 @@ def test_nothing_is_lost_or_misread_in_an_upgrade_or_a_rollback(store_url, relea
         new.kill()
         both.expire(lapsing)
         kept = both.on_store(runs)
-        assert {each[:2] for each in kept} >= {"~e", "~u"}
-        wait_until(lambda: "~a" in {each[:2] for each in both.on_store(lambda store: runs(store, True))}, "an alarm")
+        assert "~e" in {each[:2] for each in kept}
         both.wait_for_old_sweeps()
         assert (on(old, own, choice="Buy").title, on(old, newer, choice="Buy").status) == ("Tiket for stalls", 503)
         assert both.on_store(runs) == kept

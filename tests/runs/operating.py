@@ -1,8 +1,5 @@
 """What an operator can see and do, on a driver's store."""
 
-from effectful.web._runs.background import operating
-from effectful.web._runs.storage.run import Run
-
 DAY = 24 * 3600
 
 
@@ -15,10 +12,9 @@ async def stored(driver):
 
 
 async def status_of(driver, tab):
-    run = Run(driver._bench.engine.vault, tab.run)
-    return run.status if await run.find() is not None else None
+    return await driver._bench.engine.summary(tab.run)
 
 
 async def retry(driver, tab):
     async with driver._bench.turn():
-        await operating.retry(driver._bench.engine, Run(driver._bench.engine.vault, tab.run))
+        await driver.flows.retry(tab.run)

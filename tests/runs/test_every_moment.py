@@ -2,12 +2,12 @@
 
 import itertools
 from functools import partial
-from unittest import mock
 
 import pytest
 
-from effectful.web._runs.steps import holds, ledger, waking
-from effectful.web._runs.storage import events, run
+from effectful.web._runs import machine, schedule
+from effectful.web._runs.steps import holds, waking
+from effectful.web._runs.storage import labels, run
 
 from .booking import MINUTES
 from .trials import PURCHASE, REST, Trial
@@ -64,7 +64,7 @@ async def crash_everywhere(story, fault, transactions=False):
                     await trial.do(action)
                 await trial.finish()
             if not struck:
-                assert at > 3
+                assert at > 3 or action == REST  # in which nothing need be due
                 break
 
 
@@ -116,8 +116,8 @@ def without_durability(save):
     return lambda *arguments, durable=False, **options: save(*arguments, **options)
 
 
-async def unrecorded(_, plan, __):
-    return plan
+async def unrecorded(*_, **__):
+    return True
 
 
 # A fault that is put into the engine, and the trials that must notice.
@@ -128,24 +128,24 @@ SEEDED = {
         nothing,
         partial(crash_everywhere, "back to the first seat", "kill"),
     ),
-    "no alarms": (
-        run,
-        "set_alarm",
-        mock.AsyncMock(return_value="~a"),
+    "no due time": (
+        schedule,
+        "next_call",
+        lambda *_, **__: None,
         partial(crash_everywhere, "walking away", "kill"),
     ),
-    "no registration": (events, "register", nothing, partial(interrupt_everywhere, "a sender and a worker")),
-    "no record of a verdict": (waking, "settle", unrecorded, partial(crash_everywhere, "giving up", "kill")),
+    "no labels": (labels, "of_run", lambda *_: [], partial(interrupt_everywhere, "a sender and a worker")),
+    "no record of a verdict": (waking, "begin", unrecorded, partial(crash_everywhere, "giving up", "kill")),
     "nothing durable": (
-        run.Run,
+        run.StoredRun,
         "save",
-        without_durability(run.Run.save),
+        without_durability(run.StoredRun.save),
         partial(crash_everywhere, "early payment", "power"),
     ),
     "no look at the epoch": (
-        ledger.Ledger,
+        machine,
         "check_epoch",
-        lambda _: None,
+        lambda *_: None,
         partial(interrupt_everywhere, "a seat and a gift", second_turn=[7]),
     ),
 }

@@ -123,7 +123,7 @@ async def test_an_event_that_never_reaches_the_flow_is_not_counted_as_received(d
         yield
 
     await driver.open(waits_twice)
-    driver._bench.engine.around = no_database
+    driver._bench.engine.runtime.around = no_database
     with pytest.raises(ConnectionError):
         await driver.send("paid")
     with pytest.raises(ConnectionError):

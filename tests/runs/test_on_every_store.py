@@ -82,7 +82,7 @@ async def until(condition):
 
 
 async def is_empty(flows):
-    return not [each for expired in (False, True) async for each in flows._vault.store.scan(expired=expired)]
+    return not [each for expired in (False, True) async for each in flows._engine.store.scan(expired=expired)]
 
 
 def note(*words):
@@ -150,7 +150,7 @@ async def test_names_values_and_users_are_unreadable(process):
         await flows.start(waiter, {"name": "paid:order-17"}, user="ada@example.org", key="order-17")
         await flows.send("paid:order-17", "card-4242")
         await until(lambda: LOG)
-    everything = b" ".join(flows._vault.store.seen)
+    everything = b" ".join(flows._engine.store.seen)
     assert len(everything) > 1000
     assert [each for each in (b"order-17", b"card-4242", b"ada@example") if each in everything] == []
 

@@ -12,14 +12,13 @@ from contextvars import ContextVar
 from unittest import mock
 
 from effectful.stores import MemoryStore, StoreUnavailable
+from effectful.stores._indexing import Due, Index
 from effectful.testing import Driver
 from effectful.testing._lifeline import Killed
 from effectful.web import FlowError, Limits
-from effectful.web._runs.background import operating
-from effectful.web._runs.errors import Busy, Refusal
-from effectful.web._runs.steps.claims import Patience
-from effectful.web._runs.storage import events, schedule
-from effectful.web._runs.storage.run import Run
+from effectful.web._runs import Busy, Engine, Refusal
+from effectful.web._runs.events.streams import open_stream
+from effectful.web._runs.storage.claims import Patience
 
 from .booking import MINUTES, Broken, Office, book
 from .operating import status_of
@@ -41,26 +40,49 @@ class GatedStore:
     def __init__(self, clock, gate):
         self.memory = MemoryStore(clock=clock)
         self.scan = lambda expired: self.memory.scan(expired=expired)
-        self._clock, self._gate, self._durable = clock, gate, {}
+        self._clock, self._gate = clock, gate
+        self._labels, self._due, self._durable = {}, {}, {}
 
     def __getattr__(self, name):
         async def call(run, *arguments, **options):
+            if name == "take" and not any(queue == run and at <= self._clock() for queue, at in self._due.values()):
+                return []
             await self._gate(store=True)
             result = await getattr(self.memory, name)(run, *arguments, **options)
-            if name == "delete":
-                self._durable.pop(run, None)
-            if name != "read":
+            confirmed = self._note(name, run, result, *arguments, **options)
+            if name not in ("read", "find"):
                 await self._gate(store=True)  # a write can be seen before it is confirmed
-            if result and options.get("durable") and run in self.memory._states:
-                self._durable[run] = copy.copy(self.memory._states[run]), dict(self.memory._records[run])
+            for each in confirmed:
+                if each in self.memory._states:
+                    state, records = copy.copy(self.memory._states[each]), dict(self.memory._records[each])
+                    self._durable[each] = state, records, self._due.get(each), self._labels.get(each, ())
             return result
 
         return call
 
+    def _note(self, name, run, result, *arguments, index=None, durable=False, **_):
+        """Follow the index, and return the runs that the call makes durable."""
+        if name == "delete":
+            for table in (self._labels, self._due, self._durable):
+                table.pop(run, None)
+        if name == "wake":
+            woken = [each for each, labels in self._labels.items() if set(labels) & set(run)]
+            self._due |= dict.fromkeys(woken, (arguments[0], self._clock()))
+            return woken
+        if result and index:
+            self._due.pop(run, None)
+            if index.due:
+                self._due[run] = index.due.queue, self._clock() + index.due.seconds
+            if index.labels is not None:
+                self._labels[run] = index.labels
+        return [run] if result and durable else []
+
     async def lose_power(self):
-        self.memory = MemoryStore(clock=self._clock)
-        for run, (state, records) in self._durable.items():
-            await self.memory.write(run, 0, records, keep=state.expires - self._clock())
+        self.memory, self._labels, self._due = MemoryStore(clock=self._clock), {}, {}
+        for run, (state, records, due, labels) in self._durable.items():
+            index = Index(due and Due(due[0], max(due[1] - self._clock(), 0)), labels)
+            await self.memory.write(run, 0, records, keep=state.expires - self._clock(), index=index)
+            self._note("write", run, True, index=index)
             self.memory._states[run].version = state.version
 
     @property
@@ -78,7 +100,10 @@ class Trial:
         )
         self.office, self.store = Office(driver._clock, self._gate), GatedStore(driver._clock, self._gate)
         driver._ground.store, self.clock = self.store, driver._clock
-        with mock.patch.object(Patience, "wait", lambda patience: self._wait(patience)):
+        with (
+            mock.patch.object(Patience, "wait", lambda patience: self._wait(patience)),
+            mock.patch.object(Engine, "apart", lambda _, work: work),  # a new context would forget whose turn it is
+        ):
             async with driver:
                 self.bench = driver._bench
                 self.bench.settle, self.bench.raise_errors = mock.AsyncMock(), lambda: None
@@ -134,10 +159,10 @@ class Trial:
 
     async def cancel(self):
         self.office.cancelled = True
-        await operating.cancel(self.bench.engine, self.run_id)
+        await self.bench.engine.cancel(self.run_id)
 
     async def retry(self):
-        await operating.retry(self.bench.engine, Run(self.bench.engine.vault, self.run_id))
+        await self.bench.engine.retry(self.run_id)
 
     async def wait(self, seconds):
         """With every worker down."""
@@ -245,7 +270,7 @@ class Trial:
         status, office = await status_of(self.driver, self.tabs[0]), self.office
         if status is None:
             assert not office.held
-        elif not schedule.failures(status):
+        elif not status.failures:
             assert not status.ending
             tab = self.tabs[0].fork()
             await tab._show(status.newest)
@@ -261,15 +286,15 @@ class Trial:
         office = self.office
         await self.check_at_rest()
         office.failing.clear()
-        if (status := await status_of(self.driver, self.tabs[0])) and schedule.failures(status):
+        if (status := await status_of(self.driver, self.tabs[0])) and status.failures:
             await self.do(("retry",))
         await self.play([("send",), ("live", 20 * MINUTES)])
         assert not office.held, office.calls
         served = office.records & {"sold", "refunded"}
         assert len(served) <= 1
         if served and not self.store_failed:  # or the log would call for a refund
-            await (event := events._copies(self.bench.engine.vault, "paid")[0]).peek()
-            assert event.state.received
+            stream = await open_stream(self.bench.engine.runtime, "paid")
+            assert (await stream.event(0)).receiver
         assert office.cancelled or bool(served) == bool(office.seat)
         await self.do(("live", 3 * LIMITS.idle))
         assert self.lost_power or not self.store.ids

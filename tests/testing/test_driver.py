@@ -300,7 +300,7 @@ app.route("/approve/{asker}", approve)
 
 
 async def test_flows_that_use_the_apps_own_flows():
-    store = app._vault.store
+    store = app._engine.store
     async with Driver(app) as driver:
         ada = await driver.open(request, user="ada")
         (run,) = await app.runs("bo")
@@ -312,7 +312,7 @@ async def test_flows_that_use_the_apps_own_flows():
         assert await app.cancel((await driver.open(approve, {"asker": "y"})).run)
         with pytest.raises(LookupError, match=r"away\.html"):
             await driver.open(hops, dependencies={"log": []})
-    assert app._vault.store is store
+    assert app._engine.store is store
 
 
 def never():

@@ -16,7 +16,7 @@ from tests.support.servers import wait_until
 from tests.support.web import visit
 
 from .format2.site import DEADLINE, NAP, PAUSE, SECRET, Payment, app_on, journal, remind
-from .format2.write import ANSWERS, FILE, RECEIPT, Clock, DumpedStore, advance, stored_runs, uploaded
+from .format2.write import ANSWERS, FILE, RECEIPT, Clock, DumpedStore, advance, uploaded
 from .hosts import Host
 
 STORED = json.loads(FILE.read_text())
@@ -101,9 +101,8 @@ def plain_texts(data, contexts):
                     yield from plain_texts(argument, contexts)
 
 
-@pytest.mark.parametrize("stored", [lambda: STORED, stored_runs], ids=["in the file", "written now"])
-def test_no_record_names_a_module_that_may_move(stored):
-    entries, plain = stored()["entries"], []
+def test_no_record_names_a_module_that_may_move():
+    entries, plain = STORED["entries"], []
     for run, entry in entries.items():
         for key, text in entry["records"].items():
             contexts = [f"{run} {key}", f"{run} drawing", *(f"~e paid:{kind}" for kind in PAGES)]

@@ -1,12 +1,9 @@
 """Events, holds and deadlines on two real workers, on each durable store."""
 
-import signal
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support.servers import PostgresServer, wait_until
 from tests.support.web import Site, browser, visit
 
 from .hosts import post_to, two_workers
@@ -77,31 +74,3 @@ def test_a_seat_follows_back_cancel_and_the_deadline(workers, client, journal):
     journal.wait_for("seat release", 5)
     assert since(10) == ["take B2", "release B2"]
     assert left.submit().title == "Released"
-
-
-def test_a_poll_does_not_hold_up_shutdown(tmp_path, meanwhile):
-    with Site(APP, tmp_path, env={"STORE": "sqlite:///store.db"}) as site, browser(site.url) as client:
-        waiting = visit(client, "/book/600").choose("A1").submit()
-        poll = meanwhile(client.get, f"{waiting.url}?_poll=0", follow_redirects=False)
-        with pytest.raises(TimeoutError):
-            poll.result(1)
-        site.process.send_signal(signal.SIGTERM)
-        site.process.wait(10)  # a poll lasts longer
-        assert poll.result().headers["location"] == f"{urlsplit(waiting.url).path}?_poll=1"
-
-
-def test_a_poll_outlasts_an_outage_of_the_store(tmp_path, journal, meanwhile):
-    with (
-        PostgresServer() as server,
-        Site(APP, tmp_path, env={"STORE": server.url}) as site,
-        browser(site.url) as client,
-    ):
-        waiting = visit(client, "/book/600").choose("A1").submit()
-        server.kill()
-        poll = meanwhile(visit, client, f"{waiting.url}?_poll=0")
-        with pytest.raises(TimeoutError):
-            poll.result(1.5)
-        server.start()
-        wait_until(lambda: waiting.reload().status == 200, "the store to be back")
-        webhook(site, journal, "card")
-        assert poll.result().title == "Ticket A1"

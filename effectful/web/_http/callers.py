@@ -6,17 +6,16 @@ import inspect
 import logging
 import uuid
 from collections.abc import Awaitable, Callable, Mapping
-from typing import Any, TypeVar
-from urllib.parse import unquote, urlsplit
+from typing import Any, Self, TypeVar
+from urllib.parse import quote, unquote, urlsplit
 
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Router
 from starlette.types import Scope
 
-from .._runs.engine import Frozen, Loan
-from .._runs.storage.records import Kind, Status
-from .._runs.storage.run import Run
+from .._forms.wording.speech import Message
+from .._runs import Addressee, CurrentRun, Dependencies, Frozen, Kind
 from .._runs.uploads import reader
 from .context import current_request, output
 from .offers import Home, Offer, Supply
@@ -27,13 +26,33 @@ from .pages.replies import Reply
 from .pages.responses import Header, View, freeze, own_headers
 from .pages.templating import ours, stylesheet_at
 from .requests.addresses import Address, Use
-from .requests.visitors import Visitor
+from .requests.visitors import PRESS, Visitor
 from .settings import Settings
 
 T = TypeVar("T")
 
 _USES = {Kind.POST: Use.PAGE, Kind.RETURN: Use.RETURN, Kind.LINK: Use.LINK, Kind.WAIT: Use.WAIT}
 _PLAIN = (str, int, float, uuid.UUID)
+
+
+class WayBack(str):
+    """The address by which another site sends the visitor back to a wait."""
+
+    _buttons: tuple[str, ...]
+
+    def __new__(cls, url: str, buttons: tuple[str, ...]) -> Self:
+        self = super().__new__(cls, url)
+        self._buttons = buttons
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+    def pressing(self, button: str) -> str:
+        """The same, but coming back by it presses one of the wait's buttons, unless the event is there already."""
+        if button not in self._buttons:
+            raise ValueError(f"url.pressing({button!r}) needs that button: pass buttons=[{button!r}] to receive()")
+        return f"{self}?{PRESS}={quote(button, safe='')}"
 
 
 class _Caller:
@@ -67,10 +86,16 @@ class _Caller:
     def home(self) -> tuple[Any, ...]:
         return (*self.place,)
 
-    async def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> T:
-        async def bound(loan: Loan) -> T:  # inside the dependencies, which may have bindings of their own to end
+    @property
+    def flow(self) -> str:
+        return self.place.name
+
+    async def within(self, work: Callable[[Dependencies], Awaitable[T]]) -> T:
+        async def bound(
+            dependencies: Dependencies,
+        ) -> T:  # inside the dependencies, which may have bindings of their own to end
             with output.bind(Output(self._reply)), easel.bind(self), self.settings.templates.speaking():
-                return await work(loan)
+                return await work(dependencies)
 
         return await self.supply.run(bound)
 
@@ -80,23 +105,28 @@ class _Caller:
     def expect(self, template: str) -> None:
         self.settings.templates.expect(template)
 
-    def begin(self, arguments: Mapping[str, object] | None, loan: Loan) -> Any:
+    def begin(self, arguments: Mapping[str, object] | None, dependencies: Dependencies) -> Any:
         assert self.offer
         if arguments is None:
             arguments = {name: self.scope["path_params"][name] for name in self.offer.parameters}
-        return self.offer.flow(**arguments, **loan.values or {})
+        return self.offer.flow(**arguments, **dependencies.values or {})
 
-    async def make(self, run: Run, page_id: str, kind: str, page: Callable[[str], Any], buttons: Any) -> Frozen:
-        home, address = self.place, functools.partial(self.settings.signatures.url, start=self.place.start)
+    async def make(
+        self, run: CurrentRun, page_id: str, kind: str, page: Callable[[Any], Any], buttons: Any, to: Addressee
+    ) -> Frozen:
+        home = Home(*to.home)
+        address = functools.partial(self.settings.signatures.url, start=home.start, browser=to.browser)
         if not home.path:
             raise RuntimeError(f"{home.name}() has a page with an address, so it needs a route from flows.route()")
-        url = address(Address(_USES[kind], run.id, page_id), browser=self.browser)
+        url = address(Address(_USES[kind], run.id, page_id))
         if kind in (Kind.LINK, Kind.WAIT):
             if not home.origin:
                 raise RuntimeError("a link from a run that no browser has opened needs Flows(base_url=...)")
             url = home.origin + url
-        if buttons:
-            self.defaults = ours(buttons=buttons, url=address(Address(Use.PAGE, run.id, page_id), browser=self.browser))
+        if kind == Kind.WAIT:
+            url = WayBack(url, buttons)
+        elif buttons:
+            self.defaults = ours(buttons=buttons, url=address(Address(Use.PAGE, run.id, page_id)))
         try:
             response = page(url)
             if not isinstance(response, Response) and inspect.isawaitable(response):
@@ -105,12 +135,15 @@ class _Caller:
             self.defaults = {}
         return await self._freeze(run, response, f"the page given to {'receive' if kind == Kind.WAIT else 'suspend'}()")
 
-    async def freeze(self, run: Run, response: object) -> Frozen:
+    async def freeze(self, run: CurrentRun, response: object) -> Frozen:
+        if run.is_child and not isinstance(response, Response):
+            thanks = Rendered("message.html", {"title": Message("Thank you")})
+            return (await self._freeze(run, thanks, ""))._replace(result=response)
         if response is None and not self.present:  # such a flow may have nothing to say to anybody
             response = Rendered("message.html", {"title": "Finished"})
-        return await self._freeze(run, response, f"the flow at {run.status.route}")
+        return await self._freeze(run, response, f"the flow at {run.route}")
 
-    async def _freeze(self, run: Run, response: object, what: str) -> Frozen:
+    async def _freeze(self, run: CurrentRun, response: object, what: str) -> Frozen:
         if not isinstance(response, Response):
             raise TypeError(f"{what} must return a Response, such as HTMLResponse(...), not {type(response).__name__}")
         drawing = None
@@ -127,13 +160,13 @@ class _Caller:
         if isinstance(response, Rendered) and response.is_undrawn:
             view, cookies = own_headers(response.status_code, response.raw_headers, b"")
         else:
-            view, cookies = await freeze(response, self.scope, run.vault.limits.page_size)
+            view, cookies = await freeze(response, self.scope, run.limits.page_size)
         self.cookies += cookies
         if response.background is not None:
             self._unsettled.append(functools.partial(self._afterwards, run, response.background))
         return Frozen((*view,), drawing)
 
-    async def _afterwards(self, run: Run, task: Callable[[], Awaitable[None]]) -> None:
+    async def _afterwards(self, run: CurrentRun, task: Callable[[], Awaitable[None]]) -> None:
         with reader.bind(run.file), easel.bind(self):
             await task()
 
@@ -180,9 +213,9 @@ class Present(_Caller):
             self.offer.path, self.offer.name, visitor.start, visitor.origin, root, parameters, self.supply.query
         )
 
-    def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> Any:
+    def within(self, work: Callable[[Dependencies], Awaitable[T]]) -> Any:
         self._parcel = self._parcel or Parcel(self.visitor.request)
-        return super().within(run, work)
+        return super().within(work)
 
     def takes(self, frozen: Frozen) -> bool:
         view = View.unpack(frozen.view or ())
@@ -207,10 +240,21 @@ class Absent(_Caller):
 
     present = False
 
-    def __init__(self, settings: Settings, offer: Offer | None, home: Home, browser: str, user: str | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        offer: Offer | None,
+        home: Home,
+        browser: str,
+        user: str | None,
+        *,
+        starting: bool = False,
+    ) -> None:
         self._home = home
         self.settings = settings
-        super().__init__(settings, offer, offer.unattended(self.stand_in, home) if offer else Supply(), None)
+        super().__init__(
+            settings, offer, offer.unattended(self.stand_in, home, starting=starting) if offer else Supply(), None
+        )
         self.browser, self.user, self.start = browser, user, home.start
 
     @property
@@ -246,19 +290,3 @@ class Absent(_Caller):
 
     async def conclude(self) -> tuple[Any, ...] | None:
         return (*Delivery(list(self.cookies)),) if self.cookies else None
-
-
-class Host:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-
-    def serves(self, status: Status) -> bool:
-        return not (status.home and status.home[0]) or self.settings.offer_at(Home(*status.home)) is not None
-
-    def absent(self, status: Status) -> Absent:
-        home = Home(*status.home) if status.home else Home(status.route, "", status.route)
-        offer = self.settings.offer_at(home) if home.path else None
-        return Absent(self.settings, offer, home, status.browser, status.users.get(status.browser))
-
-    async def afterwards(self, caller: Absent) -> None:
-        await caller.run_tasks()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from starlette.requests import Request
 
-from .._runs.engine import NO_LOAN, Loan
+from .._runs import NO_DEPENDENCIES, Dependencies, Limits
 from .pages.responses import Header
 
 T = TypeVar("T")
@@ -44,9 +44,9 @@ class Supply:
     async def __aexit__(self, *details: Any) -> None:
         """End them, if `run` has not."""
 
-    def run(self, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
+    def run(self, work: Callable[[Dependencies], Awaitable[T]]) -> Awaitable[T]:
         """Do the work with their values, resolved again if they have ended, and then end them."""
-        return work(NO_LOAN)
+        return work(NO_DEPENDENCIES)
 
     def settle(self, *, stored: bool) -> None:
         """The tasks that have been added since the last write are due only if this one was stored."""
@@ -68,6 +68,13 @@ class Offer:
         """That it skips dependencies."""
         self.lent: Sequence[str] = ()
         """Those that are dependencies."""
+        self.limits: Limits | None = None
+        self.key: Callable[..., object] | None = None
+        """Gives the key of a new run, from some of the flow's arguments."""
+
+    def needs_request(self) -> frozenset[str]:
+        """The parameters that have no value in a step without one."""
+        return frozenset()
 
     def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
         """For work without a request. The stand-in has the run's path and its parameters, and the app if known."""

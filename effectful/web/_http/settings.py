@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 from starlette.routing import BaseRoute
 
-from .._runs.storage.vault import Vault
+from .._runs import Engine, Limits
 from .offers import Home, Offer
 from .pages.responses import NO_FRAMES, Header
 from .pages.templating import Templates
@@ -24,7 +24,6 @@ _ORIGIN = re.compile(r"(https?)://([a-z0-9.-]+|\[[0-9a-f:]+\])(:\d+)?/?")
 
 @dataclass
 class Settings:
-    vault: Vault
     templates: Templates
     user: Identify
     base_url: str | None
@@ -34,16 +33,20 @@ class Settings:
     routes: list[BaseRoute] = field(default_factory=list)
     app: Any = None
     """From the lifespan, or else the first request."""
+    engine: Engine = field(init=False)
 
     @functools.cached_property
     def signatures(self) -> Signatures:
-        return Signatures(self.vault.secrets)
+        return Signatures(self.engine.secrets)
 
     @functools.cached_property
     def framing(self) -> Header:
         if not self.framed_by:
             return NO_FRAMES
         return b"content-security-policy", " ".join(["frame-ancestors 'self'", *sorted(self.framed_by)]).encode()
+
+    def limits_of(self, offer: Offer) -> Limits:
+        return offer.limits or self.engine.limits
 
     def offer_at(self, home: Home) -> Offer | None:
         """A deploy may have changed its path or its name."""

@@ -1,12 +1,146 @@
 """The engine: runs, their pages and branches, and the step from one page to the next.
 
 A browser, a JSON client, an event, a timer and a test all do one thing: resume this page with this value. The engine
-knows them only as a `Caller`, and nothing of Starlette, Jinja, cookies or URLs.
+knows them only as a `Caller`, and nothing of Starlette, Jinja, cookies or URLs. Others import from this file alone.
 
-- `storage`: what is in the store.
-- `answers`: what a run remembers of its answers.
-- `steps`: carrying out one step, and the holds around it.
+Begin with `machine`, which has a run's phases and the rules between them. A submission then goes through five files:
+
+1. `engine`: the door.
+2. `answering`: loads the run, and decides which step to take, if any.
+3. `steps/step`: claims that, and runs the flow.
+4. `steps/storing`: gives the machine what the flow has reached.
+5. `storage/run`: writes the result, with the due time from `schedule` and the run's labels.
+
+What falls due comes in through `background/processing` instead, and joins at the third. The rest:
+
+- `starting`, `visits`: a new run, and what a visitor may see of one.
 - `flow`: what a flow calls.
-- `visits`, `answering`: what a visitor may see, and which step a submission runs.
-- `background`: the work that nobody asks for.
+- `answers`, `drafts`, `deploys`: what a run remembers of its answers, and how it reuses them.
+- `events`, `outbox`: what passes between runs.
+- `support`: runs as operators see them.
+- `legacy`: earlier formats.
 """
+
+from .answers.memory import as_typed, without_secrets
+from .answers.reviews import Listed
+from .background.ending import Fate
+from .background.sweeping import forbidden
+from .callers import NO_DEPENDENCIES, Addressee, Caller, CurrentRun, Dependencies, Frozen, Launch, Unavailable
+from .engine import Engine
+from .errors import (
+    Abandoned,
+    Busy,
+    DeadlinePassed,
+    Expired,
+    Moved,
+    NoSuchPage,
+    NotAnswerable,
+    NotYours,
+    Pressed,
+    Refusal,
+    Stale,
+    TooMuch,
+    in_words,
+)
+from .flow.children import _Child, send, spawn
+from .flow.holds import hold
+from .flow.pages import _commit, _pose, checked_buttons, commit, must_await, own_page, sealed_drawing
+from .flow.waits import _Extensible, _wait, _wait_for_any, deadline, receive, receive_any, sleep
+from .limits import Limits, size_in_words
+from .locals import Local
+from .runtime import Runtime, log
+from .spools import Spool
+from .starting import Start, checked_key, current_bindings
+from .state import Deadline, Failure
+from .steps.sealing import bound, sealing
+from .steps.step import current_step, running
+from .steps.suspensions import FLOW, Destination
+from .storage.history import Happening
+from .storage.ids import INVITATION, RUN, random_text
+from .storage.records import Kind
+from .support.finding import Query
+from .support.inspection import UNREADABLE, Obstacle, Sealed, Stored, find, survey, tried
+from .support.summaries import STATES, Summary
+from .visits import Shown, Visit
+
+__all__ = [
+    "FLOW",
+    "INVITATION",
+    "NO_DEPENDENCIES",
+    "RUN",
+    "STATES",
+    "UNREADABLE",
+    "Abandoned",
+    "Addressee",
+    "Busy",
+    "Caller",
+    "CurrentRun",
+    "Deadline",
+    "DeadlinePassed",
+    "Dependencies",
+    "Destination",
+    "Engine",
+    "Expired",
+    "Failure",
+    "Fate",
+    "Frozen",
+    "Happening",
+    "Kind",
+    "Launch",
+    "Limits",
+    "Listed",
+    "Local",
+    "Moved",
+    "NoSuchPage",
+    "NotAnswerable",
+    "NotYours",
+    "Obstacle",
+    "Pressed",
+    "Query",
+    "Refusal",
+    "Runtime",
+    "Sealed",
+    "Shown",
+    "Spool",
+    "Stale",
+    "Start",
+    "Stored",
+    "Summary",
+    "TooMuch",
+    "Unavailable",
+    "Visit",
+    "_Child",
+    "_Extensible",
+    "_commit",
+    "_pose",
+    "_wait",
+    "_wait_for_any",
+    "as_typed",
+    "bound",
+    "checked_buttons",
+    "checked_key",
+    "commit",
+    "current_bindings",
+    "current_step",
+    "deadline",
+    "find",
+    "forbidden",
+    "hold",
+    "in_words",
+    "log",
+    "must_await",
+    "own_page",
+    "random_text",
+    "receive",
+    "receive_any",
+    "running",
+    "sealed_drawing",
+    "sealing",
+    "send",
+    "size_in_words",
+    "sleep",
+    "spawn",
+    "survey",
+    "tried",
+    "without_secrets",
+]

@@ -6,21 +6,21 @@ from effectful import InvalidContinuation, StaleContinuation
 
 from .answers import trails
 from .answers.trails import Carry
-from .engine import Loan
+from .callers import Dependencies
 from .errors import Stale
-from .steps.stops import Plan
+from .steps.suspensions import Plan
 from .storage.ids import new_page_id
 from .storage.records import START, STATE, TYPED, Given, Kind, Page, Typed
-from .storage.run import Run
+from .storage.run import StoredRun
 from .visits import Visit
 
 
-def may_carry_on(run: Run) -> bool:
+def may_carry_on(run: StoredRun) -> bool:
     """What has been committed or waited for cannot be done again."""
-    return run.status.epoch == 0
+    return run.state.epoch == 0
 
 
-async def arguments_of(run: Run) -> Mapping[str, object] | None:
+async def arguments_of(run: StoredRun) -> Mapping[str, object] | None:
     """None if the caller can work them out. Raises `Stale` if they are lost."""
     data = await run.read(START)
     try:
@@ -46,17 +46,17 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     unused = await _still_ahead(run, Carry(*page.carry), [*trail, *own]) if page.carry else []
     carry = (*Carry(new_page_id(run.status.pages), False),)
 
-    async def latest(loan: Loan) -> tuple[int, bytes | None]:
+    async def latest(dependencies: Dependencies) -> tuple[int, bytes | None]:
         for number in reversed(range(len(trail))):
             state = await run.read(STATE + trail[number].page)
             try:
-                loan.unseal(run, STATE + trail[number].page, state or b"")
+                dependencies.unseal(run, STATE + trail[number].page, state or b"")
             except StaleContinuation:
                 continue
             return number, state
         return 0, None
 
-    number, state = await visit.caller.within(run, latest)
+    number, state = await visit.caller.within(latest)
     rest = [*trail[number:], *own, *unused]
     if state is None:
         return Plan(key, again=Page("", 0, None, carry=carry), trail=rest, arguments=await arguments_of(run))
@@ -65,7 +65,7 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
     return Plan(key, trail[number].page, resumed, state, again=again, trail=rest)
 
 
-async def _still_ahead(run: Run, carry: Carry, behind: list[Given]) -> list[Given]:
+async def _still_ahead(run: StoredRun, carry: Carry, behind: list[Given]) -> list[Given]:
     """The answers that a change on a review, or an earlier deploy, has not yet caught up with."""
     taken = {*range(carry.behind), *carry.used, *carry.offered}
     keys = {given.asked[0] for given in behind if given.asked and carry.by_key}

@@ -6,14 +6,16 @@ from typing import Any
 
 from effectful import StaleContinuation
 
+from . import machine
 from .answers import memory
-from .engine import Loan
+from .callers import NO_DEPENDENCIES, Dependencies
+from .legacy import format1
 from .questions import ADD, BUTTON, FIELDS, LANGUAGE, PROGRAMS, REFUSED, REMOVE, Answers, Submission
+from .steps.batch import Batch
 from .steps.files import Files
-from .steps.ledger import Ledger
 from .steps.sealing import opened
-from .storage import format1
-from .storage.records import LATE, MEMORY, TYPED, Kind, Page, Status, Typed
+from .storage.records import LATE, MEMORY, PAGE, TYPED, Kind, Page, Typed
+from .storage.status import Status
 from .uploads import Upload
 from .visits import Visit
 
@@ -22,8 +24,20 @@ class Why(Enum):
     BACK = auto()
     LATE = auto()
     STALE = auto()
+    REFUSED = auto()
+    """Its sender was not let in."""
     AGAIN = auto()
     """It has its outcome already, but is the latest answer now."""
+
+
+async def keep_unasked(visit: Visit, submission: Submission) -> None:
+    """Without asking whose the run is, and with none of the caller's dependencies."""
+    run = visit.run
+    (record,) = await run.load(PAGE + visit.page_id)
+    page = run.page(visit.page_id, record)
+    size = run.status.size + sum(file.size for file in submission.files.values())
+    if page and not visit.retired(page) and size <= run.limits.flow_size:
+        await keep(visit, page, submission, Why.REFUSED)
 
 
 async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> None:
@@ -32,11 +46,11 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
         return
     files = Files(run, submission)
 
-    async def read(loan: Loan) -> tuple[Answers, Answers, Answers | None]:
+    async def read(dependencies: Dependencies) -> tuple[Answers, Answers, Answers | None]:
         """What came, what is kept of that, and the question's initial answers."""
         try:
             if page.drawing is not None:
-                question, bindings = opened(run, page.drawing, loan)
+                question, bindings = opened(run, page.drawing, dependencies)
                 with bindings:
                     came = await files.with_kept(submission.to(question))
                     return came, memory.kept(question, came), question.initial
@@ -48,26 +62,28 @@ async def keep(visit: Visit, page: Page, submission: Submission, why: Why) -> No
             return came, {name: came[name] for name in (*fields, LANGUAGE) if name in came} | {FIELDS: fields}, None
         return came, memory.without_secrets(came, page.asked[3] if page.asked else (), sure=bool(page.asked)), None
 
-    async def change(status: Status) -> Status:
-        return status._replace(branched=True, late=page.asked[1] if why is Why.LATE and page.asked else status.late)
+    def change(status: Status) -> None:
+        status.state, status.branched = machine.stay(status.state, run.limits, status.updated), True
+        if why is Why.LATE and page.asked:
+            status.late = page.asked[1]
 
     try:
-        came, answers, initial = await visit.caller.within(run, read)
-        if memory.is_blank(answers) and why in (Why.BACK, Why.LATE):
+        came, answers, initial = await (read(NO_DEPENDENCIES) if why is Why.REFUSED else visit.caller.within(read))
+        if memory.is_blank(answers) and why in (Why.BACK, Why.LATE, Why.REFUSED):
             return
-        ledger, answers = Ledger(run, None, files), files.draft(answers, page_id)
+        batch, answers = Batch(run, None, files), files.draft(answers, page_id)
         if why is Why.LATE:
-            ledger.put(LATE, memory.record(page, answers, initial, visit.caller.browser))
+            batch.put(LATE, memory.record(page, answers, initial, visit.caller.browser))
         else:
             button = submission.field(BUTTON)
             sent = why is Why.STALE and came.keys().isdisjoint((ADD, REMOVE, REFUSED))
             if why is Why.AGAIN:
-                ledger.records[TYPED + page_id] = None
+                batch.records[TYPED + page_id] = None
             else:
-                ledger.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
+                batch.put(TYPED + page_id, Typed({BUTTON: [button]} if button else answers, None, sent))
             if page.asked:
-                ledger.put(MEMORY + page.asked[0], memory.record(page, answers, initial, visit.caller.browser))
-        await ledger.write(change)
+                batch.put(MEMORY + page.asked[0], memory.record(page, answers, initial, visit.caller.browser))
+        await batch.write(change)
     finally:
         files.close()
 

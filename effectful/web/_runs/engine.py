@@ -1,129 +1,146 @@
-"""What the engine is given: a vault, a host for work without a request, and a caller for each piece of work."""
+"""The one door to the engine. HTTP, the driver, the command and the console come in here, and get plain values back."""
 
-import functools
-from collections.abc import Awaitable, Callable, Mapping
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeVar
+import asyncio
+import contextlib
+import contextvars
+from collections.abc import AsyncGenerator, Coroutine, Sequence
+from typing import Any, TypeVar
 
-from effectful import barrier
-from effectful._serialization.lending import lending
+from effectful.stores import Store
 
-from .storage.records import Status, View
-from .storage.run import Run
-from .storage.vault import Vault
-from .uploads import reader
+from . import answering, drafts, starting
+from .background import sweeping
+from .background.ending import Fate
+from .background.processing import take_due
+from .background.worker import Worker
+from .callers import Caller
+from .events import sending
+from .events.streams import checked_name
+from .legacy import upgrading
+from .limits import Limits
+from .questions import Submission
+from .runtime import Runtime
+from .schedule import STEPS
+from .starting import Start
+from .steps.scopes import inherited
+from .steps.suspensions import Destination
+from .storage import notes
+from .storage.history import Happening
+from .storage.ids import new_run_id
+from .storage.run import StoredRun
+from .support import finding, operating
+from .support.finding import Query
+from .support.operating import Veto
+from .support.summaries import Summary, summarise
+from .visits import Visit
 
 T = TypeVar("T")
 
 
-class Loan(NamedTuple):
-    """The flow's arguments that are the caller's. They are stored as their names."""
-
-    flow: Callable[..., Any] = print
-    values: Mapping[str, object] | None = {}
-    """None for placeholders."""
-    attended_only: frozenset[str] = frozenset()
-    """The names that have no value without a request."""
-
-    def in_force(self) -> lending:
-        return lending(self.flow, self.values)
-
-    def unseal(self, run: Run, key: str, data: bytes) -> Any:
-        if self is NO_LOAN:
-            return run.unseal(key, data)
-        with self.in_force():
-            return run.unseal(key, data)
-
-
-NO_LOAN = Loan()
-
-
-class Frozen(NamedTuple):
-    """A response that the flow made. It has a view, or something from which the caller can draw one, or both."""
-
-    view: View | None
-    drawing: bytes | None = None
-
-
-class Caller(Protocol):
-    """Whoever a step is run for."""
-
-    browser: str
-    user: str | None
-    present: bool
-    """False if there is no request."""
-
-    @property
-    def home(self) -> tuple[Any, ...]:
-        """Plain data, from which the host can make a caller for this run later."""
-
-    @property
-    def arrival(self) -> object:
-        """What a page that the flow made itself is answered with."""
-
-    def within(self, run: Run, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
-        """Run the work under the caller's bindings and dependencies, and end those."""
-
-    def begin(self, arguments: Mapping[str, object] | None, loan: Loan) -> object:
-        """Call the flow. The arguments are None if they were not stored."""
-
-    async def make(self, run: Run, page_id: str, kind: str, page: Callable[[str], Any], buttons: Any) -> Frozen:
-        """Call `page` with the address at which that page will be answered."""
-
-    async def freeze(self, run: Run, response: object) -> Frozen:
-        """What the flow returned."""
-
-    def expect(self, template: str) -> None:
-        """Raise now if a page with this template could never be drawn."""
-
-    def takes(self, frozen: Frozen) -> bool:
-        """Whether it will hand on the only page of a run itself, so that nothing need be stored."""
-
-    async def conclude(self) -> tuple[Any, ...] | None:
-        """After the flow's code has run: what else there is for the browser. It may also find another `user`."""
-
-    def settle(self, *, stored: bool) -> None:
-        """The step is over. What its responses were to do afterwards is due only if it was stored."""
-
-
-class Host(Protocol):
-    def serves(self, status: Status) -> bool:
-        """Several apps may share a store."""
-
-    def absent(self, status: Status) -> Caller:
-        """The caller for a step without a request."""
-
-    async def afterwards(self, caller: Any) -> None:
-        """That caller's steps have been stored."""
-
-
-@dataclass
 class Engine:
-    vault: Vault
-    host: Host
-    around: Callable[[], AbstractAsyncContextManager[Any]] | None = None
+    """Call `unlock` before anything that reads or writes a run."""
 
-    def within(self, run: Run, caller: Caller, work: Callable[[Loan], Awaitable[T]]) -> Awaitable[T]:
-        """The app's code runs only here: a step up to its next write, an unwinding, or a release."""
-        return caller.within(run, functools.partial(self._around, run, work))
+    def __init__(self, runtime: Runtime, sweep_every: float | None, *, working: bool = True) -> None:
+        """A test turns `working` off, so that nothing happens behind its back."""
+        self.runtime = runtime
+        self.worker = Worker(runtime, sweep_every, working)
+        self.store: Store = runtime.given_store
+        self.limits: Limits = runtime.limits
+        self.background: bool = runtime.background
+        self.now = runtime.now
 
-    async def _around(self, run: Run, work: Callable[[Loan], Awaitable[T]], loan: Loan) -> T:
-        if self.around is None:
-            with barrier(), reader.bind(run.file):
-                return await work(loan)
-        manager = self.around()
-        if not hasattr(manager, "__aenter__"):
-            getattr(manager, "close", str)()
-            raise TypeError(
-                f"around_step= must return an async context manager, not {type(manager).__name__}. "
-                "Put @contextlib.asynccontextmanager on a function that yields."
-            )
-        async with manager:
-            try:
-                with barrier(), reader.bind(run.file):
-                    return await work(loan)
-            except BaseException as error:
-                swallowed = error
-                raise
-        raise swallowed  # the step has no result, whatever the manager has done about that
+    async def unlock(self) -> None:
+        if not self.runtime.unlocked:
+            await self.runtime.unlock()
+
+    @property
+    def secrets(self) -> Sequence[str]:
+        return self.runtime.secrets
+
+    # For a visitor
+
+    def visit(self, caller: Caller, run_id: str | None = None, page_id: str = "", *, by: str | None = None) -> Visit:
+        """To a page, which it can `show`. Without an id, to a run that is yet to `start`."""
+        return Visit(StoredRun(self.runtime, run_id or new_run_id(self.now())), caller, page_id, by=by)
+
+    async def start(self, visit: Visit, start: Start) -> Destination:
+        """With a key, the visit may end up at the run that has it already."""
+        destination, new = await starting.start(visit.run, visit.caller, start)
+        if not visit.caller.present:
+            with inherited(visit.run, visit.caller):
+                await visit.caller.run_tasks()
+        return await visit.adopt() if visit.caller.present and not new else destination
+
+    async def answer(self, visit: Visit, submission: Submission) -> Destination:
+        return await (visit.adopt() if visit.is_invitation else answering.answer(visit, submission))
+
+    async def keep_draft(self, visit: Visit, submission: Submission) -> None:
+        """For a visitor who cannot be let in just now. Only the run's owner is ever shown it."""
+        await drafts.keep_unasked(visit, submission)
+
+    async def keep_note(self, run_id: str, text: str) -> str:
+        """For an hour. Returns the name under which it can be read."""
+        return await notes.keep(self.runtime, run_id, text)
+
+    async def read_note(self, run_id: str, name: str) -> str | None:
+        return await notes.read(self.runtime, run_id, name)
+
+    # For the app and its operators
+
+    async def send(self, name: object, value: object, event_id: object) -> bool:
+        name, checked_id = checked_name(name, "send"), sending.checked_id(event_id)
+        return await sending.send(self.runtime, name, sending.sealed_value(self.runtime, name, value), checked_id)
+
+    async def summary(self, run_id: str) -> Summary | None:
+        """None if it is gone, or is not this app's to read."""
+        run = await finding.read(self.runtime, run_id)
+        return summarise(run) if run else None
+
+    def find(self, query: Query, before: str | None = None) -> AsyncGenerator[Summary, None]:
+        return finding.find(self.runtime, query, before)
+
+    async def history(self, run_id: str) -> list[Happening]:
+        run = await finding.read(self.runtime, run_id)
+        return await finding.history_of(run) if run else []
+
+    async def retry(self, run_id: str) -> Fate:
+        return await self.apart(operating.retry(StoredRun(self.runtime, run_id)))
+
+    async def cancel(self, run_id: str, veto: Veto = lambda _: None, *, force: bool = False) -> Fate | None:
+        return await self.apart(operating.cancel(StoredRun(self.runtime, run_id), veto, force=force))
+
+    async def erase(self, run_id: str, veto: Veto = lambda _: None, *, force: bool = False) -> int:
+        return await self.apart(operating.erase(self.runtime, run_id, veto, force=force))
+
+    async def erase_user(self, user: str, veto: Veto = lambda _: None, *, force: bool = False) -> int:
+        return await self.apart(operating.erase_user(self.runtime, user, veto, force=force))
+
+    async def delete_unreadable(self, run_id: str) -> None:
+        await self.runtime.store.delete(run_id)
+
+    def sweep(self, *, runs: bool = True) -> AsyncGenerator[Fate, None]:
+        """Without `runs`, those that the store has let expire are left to `remove_expired`."""
+        return sweeping.sweep_each(self.runtime, runs=runs)
+
+    async def remove_expired(self, run_id: str, grace: float | None) -> Fate:
+        return await sweeping.remove(self.runtime, run_id, grace)
+
+    async def upgrade(self) -> int:
+        return await upgrading.upgrade_all(self.runtime)
+
+    async def probe(self) -> None:
+        await notes.probe(self.runtime)
+
+    async def catch_up(self) -> None:
+        """For a test, in place of the workers: one pass over all that is due, one thing after the other."""
+        done: list[str] = []
+        while self.background and (jobs := await take_due(self.runtime, STEPS, 1, done)):
+            done.append(jobs[0].id)
+            await jobs[0].do()
+        async with contextlib.aclosing(self.sweep()) as fates:
+            async for _ in fates:
+                pass
+
+    async def apart(self, work: Coroutine[Any, Any, T]) -> T:
+        """To its end, and without the bindings of whoever calls."""
+        return await asyncio.create_task(self.worker.shield(work), context=contextvars.Context())

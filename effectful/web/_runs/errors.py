@@ -1,6 +1,9 @@
 """What the engine raises: into a flow, and at a caller that it refuses. A refusal's text is written for a visitor."""
 
+from typing import Any
+
 from effectful import EffectError
+from effectful.stores import StoreUnavailable
 
 
 class Pressed(EffectError):
@@ -13,6 +16,17 @@ class Pressed(EffectError):
 
 class DeadlinePassed(EffectError, TimeoutError):
     """The time of a `deadline` block ran out while the flow was at a page or wait inside it."""
+
+
+class Abandoned(EffectError):
+    """The child that the flow waited for has expired or was cancelled. `child` is what `spawn` returned for it."""
+
+    def __init__(self, child: Any) -> None:
+        super().__init__(child)
+        self.child = child
+
+    def __str__(self) -> str:
+        return f"the child run {self.child.id} has expired or was cancelled"
 
 
 class Refusal(EffectError):
@@ -62,3 +76,15 @@ class TooMuch(Refusal):
 
 class Superseded(Exception):
     """Another branch has committed, or another worker has taken this step over."""
+
+
+class TooNew(StoreUnavailable):
+    """A later release has written it. To a visitor that is an outage, which another worker may not have."""
+
+
+def in_words(error: BaseException) -> str:
+    try:
+        text = str(error)
+    except (Exception, SystemExit):
+        text = ""
+    return f"{type(error).__name__}: {text}".removesuffix(": ")

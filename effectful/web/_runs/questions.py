@@ -18,6 +18,7 @@ BACK = "_back"
 BUTTON = "_button"
 CHANGE = "_change"  # its value is the id of a page that a review lists
 CARRY_ON = "_carry_on"  # from a stale page
+EXTEND = "_extend"  # asks for more time. Its value is how many extensions the page said were left, or empty.
 ADD, REMOVE = "_add", "_remove"  # the value is the name of a list, or of a row
 
 # These say something about the answers that they are among.
@@ -54,6 +55,10 @@ class Question(Protocol[T_co]):
     @property
     def reviewed(self) -> bool:
         """Whether a review lists it."""
+
+    @property
+    def heading(self) -> str:
+        """Its title, or what it has in place of one."""
 
     @property
     def buttons(self) -> tuple[str, ...]: ...

@@ -19,7 +19,7 @@ from ..._runs.answers.sections import SECTION
 from ..._runs.answers.trails import DETOUR, Carry
 from ..._runs.questions import Answers
 from ..._runs.steps.step import current_step
-from ..._runs.steps.stops import FLOW, OWN
+from ..._runs.steps.suspensions import FLOW, OWN
 from ..._runs.storage.ids import random_text
 from ..._runs.storage.records import MEMORY, PART, TRAIL, Asked, Given, Remembered
 from ..sections import _Section
@@ -61,7 +61,9 @@ class _Board:
         return _Section(title, digest(f"{self.place} {part_id}"))
 
     def inputs(self, subflow: Subflow) -> str | None:
-        return self.bindings and fingerprint([subflow, self.bindings], (current_step().loan.values or {}).values())
+        return self.bindings and fingerprint(
+            [subflow, self.bindings], (current_step().dependencies.values or {}).values()
+        )
 
     def is_current(self, part: Part, inputs: str | None) -> bool:
         return part.version in self.ran or (inputs is not None and part.inputs == inputs)
@@ -86,7 +88,7 @@ class _Board:
         step.asking.put(
             TRAIL + part.version, trails.packed(await step.asking.records.trail_to(step.next_page(), since))
         )
-        with step.loan.in_force():
+        with step.dependencies.in_force():
             step.asking.put(PART + part.version, (result,))
         await self.put(shelf, part_id, part)
         if inputs is None:
@@ -124,7 +126,7 @@ class _Board:
         for shelf, part_id, part in parts:
             try:
                 sealed = await step.asking.records.sealed(PART + part.version)
-                results += step.loan.unseal(step.run, PART + part.version, sealed or b"")
+                results += step.dependencies.unseal(step.run, PART + part.version, sealed or b"")
             except (StaleContinuation, InvalidContinuation):
                 self.ran.discard(part.version)
                 await self.put(shelf, part_id, part._replace(inputs=None))
@@ -163,7 +165,7 @@ async def with_board(k: Continuation) -> Any:
     """For `shift0`: resume with the board of the list that begins here."""
     step = current_step()
     start = step.next_page()
-    spot = places.locate(k, start, step.loan)
+    spot = places.locate(k, start, step.dependencies)
     doubts = [turn.inputs for turn in spot.loops if not turn.sure or turn.occurrence]
     visitor = step.caller.user or step.caller.browser  # each branch's link may have reached somebody else
     deploy = start.carry[0] if start.carry and not Carry(*start.carry).by_key else None
@@ -172,7 +174,7 @@ async def with_board(k: Continuation) -> Any:
         digest(f"{spot.position} {doubts} {visitor}"),
         (start.parent, start.given, start.entered),
         spot.turns,
-        fingerprint([bindings, deploy], (step.loan.values or {}).values()),
+        fingerprint([bindings, deploy], (step.dependencies.values or {}).values()),
     )
     return await k.once(board)
 

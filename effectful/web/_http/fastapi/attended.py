@@ -7,9 +7,7 @@ from typing import Any
 from fastapi import params
 from fastapi.exceptions import RequestValidationError
 
-from ..._runs.errors import Refusal
-from ..._runs.storage.run import Run
-from ..errors import FlowError
+from ..errors import FlowError, PageExpired
 from ..offers import Home
 from ..requests.addresses import untangled
 from ..requests.submissions import is_json
@@ -48,11 +46,12 @@ class Attended(Solving):
         with contextlib.suppress(Exception):  # `user=` may need a dependency, and is asked again after them
             await visitor.identify()
         try:
-            run = Run(visitor.settings.vault, visitor.address(untangled(token)[0]).run)
-            await run.load()
-        except (FlowError, Refusal) as refusal:
+            run = await visitor.settings.engine.summary(visitor.address(untangled(token)[0]).run)
+        except FlowError as refusal:
             return refusal
-        self.query = [(name, value) for name, value in Home(*run.status.home).query] if run.status.home else []
+        if run is None or run.over:
+            return PageExpired("It was left for too long.")
+        self.query = [(name, value) for name, value in Home(*run.home).query] if run.home else []
         return None
 
     async def _solve_for_unknown(self, tree: Tree, token: str) -> None:

@@ -27,7 +27,7 @@ class Includable(APIRoute):
         super().__init__(path, endpoint, **options)
         self._plain: FlowRoute = copy.copy(vars(endpoint)["route"])
         self._plain.path = path
-        self.worker, self.offer = self._plain.worker, self._plain.offer
+        self.settings, self.offer = self._plain.settings, self._plain.offer
         self.skipped = [*self.dependencies, *_of_included_router(endpoint)]
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:

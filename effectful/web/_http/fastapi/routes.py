@@ -14,8 +14,8 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Match, compile_path
 from starlette.types import Receive, Scope, Send
 
-from ..._runs.background.worker import Worker
 from .. import starting
+from ..offers import Offer
 from ..requests.addresses import SEPARATOR, parse
 from ..routes.serving import serve
 from ..settings import Settings
@@ -46,7 +46,6 @@ _DOCUMENTATION = frozenset(
 
 def add(
     settings: Settings,
-    worker: Worker,
     router: object,
     path: str,
     flow: Callable[..., Any],
@@ -54,6 +53,7 @@ def add(
     methods: Any,
     dependencies: Any,
     options: Mapping[str, Any],
+    tune: Callable[[Offer], None],
 ) -> None:
     internals.check()
     router = router.router if isinstance(router, FastAPI) else router
@@ -64,6 +64,7 @@ def add(
     _check_options(options)
     name, methods = starting.checked(flow, "/" if path == "" else path, name, methods, "add")
     offer = Added(settings, flow, router.prefix + path or "/", name, methods)
+    tune(offer)
     offer.app = router.dependency_overrides_provider
     signature, offer.lent = _signature(offer)
 
@@ -74,9 +75,7 @@ def add(
 
         for attribute in ("__module__", "__name__", "__qualname__", "__doc__"):
             setattr(described, attribute, getattr(flow, attribute, name) if inspect.isroutine(flow) else name)
-        vars(described).update(
-            settings=settings, worker=worker, offer=offer, starts=starts, ending="/" * path.endswith("/")
-        )
+        vars(described).update(settings=settings, offer=offer, starts=starts, ending="/" * path.endswith("/"))
         vars(described)["__signature__"] = inspect.Signature(parameters)
         return described
 
@@ -144,9 +143,9 @@ class AddedRoute(APIRoute):
     endpoint: Any
 
     @property
-    def worker(self) -> Worker:
-        worker: Worker = self.endpoint.worker
-        return worker
+    def settings(self) -> Settings:
+        settings: Settings = self.endpoint.settings
+        return settings
 
     @property
     def offer(self) -> Added:
@@ -179,7 +178,7 @@ class AddedRoute(APIRoute):
             token = scope["path_params"].pop(_TOKEN)
             path = path.rpartition(SEPARATOR)[0] + self.endpoint.ending
         supply = functools.partial(Attended, offer.flow, route, token)
-        await serve(self.endpoint.settings, self.worker, offer, offer.path, path, token, (scope, receive, send), supply)
+        await serve(self.settings, offer, offer.path, path, token, (scope, receive, send), supply)
 
 
 def _route_class(own: type[APIRoute]) -> type[APIRoute]:

@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from effectful._serialization.lending import listen_to_sessions
 
-from ..._runs.engine import Loan
+from ..._runs import Dependencies
 from ..offers import Supply
 from ..pages.responses import Header
 from .internals import Dependant, Stacks, function_of, solve
@@ -27,8 +27,10 @@ class _Watched(AsyncExitStack):
     def __init__(self, errors: list[BaseException]) -> None:
         super().__init__()
         self._errors = errors
+        self.entered = False
 
     async def enter_async_context(self, cm: Any) -> Any:
+        self.entered = True
         self.push(self._note)
         return await super().enter_async_context(cm)
 
@@ -88,11 +90,12 @@ class Solving(Supply):
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         await self._leave(error)
 
-    async def run(self, work: Callable[[Loan], Awaitable[T]]) -> T:
+    async def run(self, work: Callable[[Dependencies], Awaitable[T]]) -> T:
         if self._stack is None:
             await self._enter()
+        transactional = any(isinstance(stack, _Watched) and stack.entered for stack in self._stacks)
         try:
-            result = await work(Loan(self.flow, dict(self.values), self.attended_only))
+            result = await work(Dependencies(self.flow, dict(self.values), self.attended_only, transactional))
         except BaseException as error:
             await self._leave(error)
             raise  # there is no result, even if a dependency has swallowed the error

@@ -7,8 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.routing import Mount, compile_path
 
-from ..._runs.background.ending import Unavailable
-from ..._runs.storage.vault import log
+from ..._runs import Unavailable, log
 from ..offers import Home, Offer, Supply
 from ..settings import Settings
 from .internals import Dependant, give_lifespan_values, stand_ins
@@ -49,6 +48,9 @@ class Added(Offer):
             self.name,
         )
         return self.path, self.declared
+
+    def needs_request(self) -> frozenset[str]:
+        return Tree(self.place()[1]).attended_only()
 
     def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
         return Unattended(self, stand_in, home, starting)

@@ -4,7 +4,6 @@
 """
 
 import copyreg
-import functools
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, Literal, Protocol
 
@@ -12,15 +11,10 @@ from starlette.middleware.sessions import Session
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from effectful import NotSerializable, resumable, shift0
+from effectful import resumable, shift0
 from effectful._control.bindings import bindings_inside
 
-from ..._runs.flow.pages import checked_buttons
-from ..._runs.locals import Local
-from ..._runs.steps.sealing import bound, seal_with, sealing
-from ..._runs.steps.step import current_step, running
-from ..._runs.steps.stops import FLOW, Waiting
-from ..._runs.storage.records import Kind
+from ..._runs import FLOW, Kind, Local, bound, current_step, own_page, sealed_drawing, sealing
 from .templating import Templates
 
 
@@ -63,17 +57,10 @@ async def suspend(
         raise ValueError(f'suspend() takes method="POST" or "GET", and with anywhere=True only "POST", not {method!r}')
     if not callable(page) or isinstance(page, Response):
         raise TypeError(f"suspend() takes a function of the URL, as in `lambda url: HTMLResponse(...)`, not {page!r}")
-    waiting = await _made(page, Kind.LINK if anywhere else Kind.RETURN if method == "GET" else Kind.POST, buttons)
+    waiting = await own_page(page, Kind.LINK if anywhere else Kind.RETURN if method == "GET" else Kind.POST, buttons)
     request: Request = await shift0(FLOW, waiting)
     await current_step().arrive()
     return request
-
-
-async def _made(page: Callable[[str], Any], kind: str, buttons: Iterable[str]) -> Callable[..., Waiting]:
-    step, labels = current_step(), checked_buttons(buttons)
-    page_id = step.new_page_id()
-    frozen = await step.caller.make(step.run, page_id, kind, page, labels)
-    return functools.partial(Waiting, page_id, kind, None, frozen, labels, None)
 
 
 def render(template: str, /, **context: object) -> HTMLResponse:
@@ -112,13 +99,8 @@ class Rendered(HTMLResponse):
         return "body" not in vars(self)
 
     def _sealed(self) -> bytes | None:
-        if (step := running.get()) is None:
-            return None
         context = {name: value for name, value in self.context.items() if not isinstance(value, Request)}
-        try:
-            return seal_with(step.run, (self.template, context), self.bindings)
-        except NotSerializable:
-            return None
+        return sealed_drawing((self.template, context), self.bindings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """In a local, it is stored as any other response."""

@@ -11,7 +11,7 @@ from starlette.types import Message as Event
 from starlette.types import Scope
 
 from ..._forms.wording.speech import Message
-from ..._runs.limits import size_in_words
+from ..._runs import size_in_words
 from ..errors import LimitExceeded
 from .templating import STYLES
 

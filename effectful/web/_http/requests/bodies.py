@@ -9,8 +9,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive, Scope
 
 from ..._forms.wording.speech import Message
-from ..._runs.limits import Limits, size_in_words
-from ..._runs.spools import Spool
+from ..._runs import Limits, Spool, size_in_words
 from ..errors import LimitExceeded
 
 MULTIPART = "multipart/form-data"

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from ..._forms.wording.speech import Message
-from ..._runs.limits import size_in_words
+from ..._runs import size_in_words
 from ..errors import FlowError
 
 

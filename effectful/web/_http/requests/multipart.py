@@ -9,8 +9,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from ..._forms.wording.speech import Message
-from ..._runs.limits import Limits
-from ..._runs.spools import Spool
+from ..._runs import Limits, Spool
 from ..._runs.uploads import Upload
 from ..errors import FlowError, LimitExceeded
 from . import texts

@@ -7,11 +7,7 @@ since the response to a commit may never arrive. It proves nothing: each run is 
 import contextlib
 import zlib
 
-from effectful import InvalidContinuation
-
-from ..._runs.storage import schedule, users
-from ..._runs.storage.ids import RUN
-from ..._runs.storage.run import Run
+from ..._runs import RUN, Query, Summary
 from ..offers import Home
 from ..pages.responses import Header
 from .visitors import Visitor
@@ -43,34 +39,30 @@ async def listing(visitor: Visitor, run_id: str) -> list[Header]:
     return visitor.cookie(_COOKIE, ".".join([_mark(visitor) + run_id, *entries]))
 
 
-async def paying(visitor: Visitor, run_id: str) -> Run | None:
+async def paying(visitor: Visitor, run_id: str) -> Summary | None:
     """The run, if it has committed and has not yet come to a page that says how that went."""
-    vault = visitor.settings.vault
-    run = Run(vault, run_id)
-    with contextlib.suppress(InvalidContinuation):
-        if await run.find() is not None and run.status.paying and not run.lapsed:
-            return None if schedule.is_over(run.status, vault.background, vault.now()) else run
-    return None
+    run = await visitor.settings.engine.summary(run_id)
+    return run if run and run.paying and not run.over else None
 
 
-def is_theirs(visitor: Visitor, run: Run) -> bool:
+def is_theirs(visitor: Visitor, run: Summary) -> bool:
     """And at this very start."""
-    status = run.status
-    if status.home and Home(*status.home).start != visitor.start:
+    if run.home and Home(*run.home).start != visitor.start:
         return False
-    if status.browser == visitor.browser:
-        return status.users.get(status.browser) in (None, visitor.user)
-    return visitor.user is not None and status.users.get(status.browser) == visitor.user
+    if run.browser == visitor.browser:
+        return run.users.get(run.browser) in (None, visitor.user)
+    return visitor.user is not None and run.users.get(run.browser) == visitor.user
 
 
-async def unfinished(visitor: Visitor) -> Run | None:
+async def unfinished(visitor: Visitor) -> Summary | None:
     """A run of the visitor's that is paying."""
     mark = _mark(visitor)
-    candidates = [entry[3:] for entry in _listed(visitor) if entry.startswith(mark)]
-    if visitor.user is not None:
-        listed = await users.runs_of(visitor.settings.vault, visitor.user)
-        candidates += sorted(listed, key=lambda each: -listed[each][1])[:_LISTED]
-    for run_id in dict.fromkeys(candidates):
-        if (run := await paying(visitor, run_id)) and is_theirs(visitor, run):
+    for entry in _listed(visitor):
+        if entry.startswith(mark) and (run := await paying(visitor, entry[3:])) and is_theirs(visitor, run):
             return run
+    if visitor.user is not None:
+        async with contextlib.aclosing(visitor.settings.engine.find(Query(user=visitor.user, paying=True))) as runs:
+            async for run in runs:
+                if is_theirs(visitor, run):
+                    return run
     return None

@@ -8,9 +8,8 @@ from urllib.parse import unquote_to_bytes
 
 from starlette.datastructures import FormData
 
-from ..._runs.limits import Limits
+from ..._runs import Limits, Spool
 from ..._runs.questions import BACK, BUTTON, CARRY_ON, CHANGE, Submission
-from ..._runs.spools import Spool
 from ..._runs.uploads import Upload
 from ..errors import FlowError
 from . import form_limits, json_bodies, multipart, texts

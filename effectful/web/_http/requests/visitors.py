@@ -9,8 +9,8 @@ from urllib.parse import unquote_plus, urlsplit
 from starlette.datastructures import URL
 from starlette.types import Receive, Scope
 
-from ..._runs.questions import BACK, CARRY_ON, CHANGE
-from ..._runs.storage.ids import random_text
+from ..._runs import Limits, random_text
+from ..._runs.questions import BACK, CARRY_ON, CHANGE, EXTEND
 from ..errors import PageForbidden, PageNotFound
 from ..pages.responses import Header
 from ..settings import Settings, signed_in_user, user_id
@@ -23,9 +23,10 @@ from .texts import query_in_utf8
 ANEW = "_anew"  # start, although a commit is unfinished
 HIDE = "_hide"  # the form's password fields, for when its run is gone
 PARKED = "_parked"  # stands for a query that is too long for an address
-POLL = "_poll"  # answer only once the wait is over
+POLL = "_poll"  # the page is asking whether the wait is over
+PRESS = "_press"  # on the way back to a wait: one of its buttons
 
-_OWN = frozenset(name.encode() for name in (ANEW, BACK, CARRY_ON, CHANGE, HIDE, PARKED, POLL))
+_OWN = frozenset(name.encode() for name in (ANEW, BACK, CARRY_ON, CHANGE, EXTEND, HIDE, PARKED, POLL, PRESS))
 _COOKIE = "effectful"
 _COOKIE_AGE = 400 * 24 * 3600  # the longest that browsers allow
 _BROWSER = re.compile(r"[\w-]{32}", re.ASCII)
@@ -34,7 +35,9 @@ _BROWSER = re.compile(r"[\w-]{32}", re.ASCII)
 class Visitor:
     """One request's view of a flow. `path` is where that flow starts, as the browser sees it, not yet quoted."""
 
-    def __init__(self, settings: Settings, scope: Scope, receive: Receive, path: str) -> None:
+    def __init__(
+        self, settings: Settings, scope: Scope, receive: Receive, path: str, limits: Limits | None = None
+    ) -> None:
         self.settings = settings
         self.parameters: dict[str, str] = {}
         self.scope = self._without_own_parameters(scope) if b"_" in scope["query_string"] else scope
@@ -43,7 +46,8 @@ class Visitor:
         self.start = quoted(path)
         self.headers = _headers(list(scope["headers"]))
         self._secure = scope.get("scheme") == "https" or (settings.base_url or "").startswith("https:")
-        self.request = FlowRequest(self.scope, receive, self.headers, settings.vault.limits)
+        self.limits = limits or settings.engine.limits
+        self.request = FlowRequest(self.scope, receive, self.headers, self.limits)
         self.by_htmx, self.by_turbo = b"hx-request" in self.headers, b"x-turbo-request-id" in self.headers
         # If `Accept` does not say, a client that sends JSON gets it.
         preferred = _prefers_json(self.headers.get(b"accept", b""))

@@ -11,7 +11,7 @@ from ..pages.responses import redirect
 from ..pages.templating import stylesheet_at
 from ..requests import parking
 from ..requests.addresses import SEPARATOR, Use, parse, quoted
-from ..requests.visitors import PARKED, Visitor
+from ..requests.visitors import PARKED, PRESS, Visitor
 from ..settings import Settings
 from .exchanges import Exchange, send_stylesheet
 
@@ -55,11 +55,13 @@ class _Callback(Exchange):
             raise PageNotFound("No flow is waiting for this.")
         if parked := visitor.parameters.get(PARKED):
             query = urlencode({PARKED: parked})
+        elif address.use is Use.RETURN:
+            query = await parking.query_for(visitor, address.run, pairs)
         else:
-            query = await parking.query_for(visitor, address.run, pairs if address.use is Use.RETURN else [])
+            query = urlencode([pair for pair in parse_qsl(state.partition("?")[2]) if pair[0] == PRESS])
         if not posting:
             url = f"{visitor.url(*address)}{'?' * bool(query)}{query}"
-        elif query.startswith(PARKED) or not query:
+        elif query.startswith(PARKED) or address.use is Use.WAIT or not query:
             url = f"?{urlencode({self._parameter: state})}&{query}"
         else:
             url = f"?{query}"
@@ -77,6 +79,6 @@ class _Callback(Exchange):
 def _path_of(url: str) -> str:
     """The address that a wait hands over is absolute."""
     try:
-        return urlsplit(url).path if url.startswith(("http://", "https://")) else url
+        return urlsplit(url).path if url.startswith(("http://", "https://")) else url.partition("?")[0]
     except ValueError:
         return ""

@@ -8,9 +8,8 @@ from starlette.types import Send
 from effectful import InvalidContinuation
 from effectful.stores import StoreUnavailable
 
-from ..._runs.errors import Refusal
+from ..._runs import Refusal, log
 from ..._runs.questions import Submission
-from ..._runs.storage.vault import log
 from ..context import current_request
 from ..errors import FlowError, PageExpired, Unavailable, app_handler, app_handles
 from ..pages.replies import Reply
@@ -49,8 +48,7 @@ class Exchange:
             if prefetching.is_prefetch(visitor):
                 return await reply.finish(prefetching.declined(visitor))
             try:
-                if not visitor.settings.vault.unlocked:
-                    await visitor.settings.vault.unlock()
+                await visitor.settings.engine.unlock()
                 await self.respond()
             except ClientDisconnect:  # before the whole submission had arrived, so nothing has run
                 await reply.finish(View(400, [], b""))
@@ -91,7 +89,7 @@ class Exchange:
         try:
             response = handler and handler(visitor.request, error)
             if response := await response if inspect.isawaitable(response) else response:
-                view, _ = await freeze(response, visitor.scope, visitor.settings.vault.limits.page_size)
+                view, _ = await freeze(response, visitor.scope, visitor.limits.page_size)
                 location = dict(view.headers).get(b"location")
                 body = onward(location.decode()) if location else view.after_output()
         finally:

@@ -5,11 +5,22 @@ import contextlib
 from effectful.stores import StoreUnavailable
 
 from ..._forms.wording.speech import Message
-from ..._runs import errors
-from ..._runs.answers import memory
-from ..._runs.limits import size_in_words
+from ..._runs import (
+    Busy,
+    Expired,
+    Moved,
+    NoSuchPage,
+    NotAnswerable,
+    NotYours,
+    Refusal,
+    Stale,
+    Summary,
+    TooMuch,
+    as_typed,
+    size_in_words,
+    without_secrets,
+)
 from ..._runs.questions import CARRY_ON, Submission
-from ..._runs.storage.run import Run
 from ..errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
 from ..pages.problems import kind_of, problem
 from ..pages.responses import View, html_view
@@ -19,36 +30,38 @@ from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE, Visitor
 
 _ERRORS: dict[type, type[FlowError]] = {
-    errors.NoSuchPage: PageNotFound,
-    errors.NotYours: PageForbidden,
-    errors.Expired: PageExpired,
-    errors.Moved: PageExpired,
-    errors.Busy: Unavailable,
-    errors.Stale: PageStale,
+    NoSuchPage: PageNotFound,
+    NotYours: PageForbidden,
+    Expired: PageExpired,
+    Moved: PageExpired,
+    Busy: Unavailable,
+    Stale: PageStale,
 }
 _MOVED = Message("Continued on another device")
 
 
-def as_flow_error(refusal: errors.Refusal, page_url: str | None = None) -> FlowError:
-    if isinstance(refusal, errors.TooMuch):
+def as_flow_error(refusal: Refusal, page_url: str | None = None) -> FlowError:
+    if isinstance(refusal, TooMuch):
         if refusal.limit == "pages":
             return LimitExceeded("pages", Message("This has reached its limit of {most:,} pages.", most=refusal.amount))
+        if refusal.limit in ("series", "children"):
+            return LimitExceeded(refusal.limit, str(refusal))
         size = size_in_words(refusal.amount)
         return LimitExceeded(refusal.limit, Message("This has grown past its limit of {size}.", size=size))
-    if isinstance(refusal, errors.NotAnswerable):
+    if isinstance(refusal, NotAnswerable):
         return FlowError(str(refusal), status=405, headers={"Allow": "GET, HEAD"})
     error = _ERRORS[type(refusal)](refusal.args[0])
-    if isinstance(refusal, errors.Moved):
+    if isinstance(refusal, Moved):
         error.title = _MOVED
-    if isinstance(refusal, errors.Stale) and refusal.can_carry_on and page_url:
+    if isinstance(refusal, Stale) and refusal.can_carry_on and page_url:
         error.detail = Message("The site has been updated since it was opened. You can go on with your answers.")
         error.resume = f"{page_url}?{CARRY_ON}"
     return error
 
 
-def way_back(visitor: Visitor, run: Run) -> str:
+def way_back(visitor: Visitor, run: Summary) -> str:
     """Where to POST, to go on with a run that is paying."""
-    return visitor.url(Use.PAGE if run.status.pending else Use.WAIT, run.id, run.status.newest)
+    return visitor.url(Use.PAGE if run.committing else Use.WAIT, run.id, run.newest)
 
 
 async def add_ways_on(error: FlowError, visitor: Visitor, run_id: str | None) -> None:
@@ -77,7 +90,7 @@ def refusal_page(
     elif error.title is _MOVED:
         link = None
     if submission and error.status_code in (409, 410) and not error.resume:
-        typed = memory.as_typed(memory.without_secrets(submission.answers, visitor.parameters.get(HIDE, "").split(",")))
+        typed = as_typed(without_secrets(submission.answers, visitor.parameters.get(HIDE, "").split(",")))
     html = visitor.settings.templates.render(
         "message.html",
         title=error.title,

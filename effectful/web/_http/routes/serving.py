@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from urllib.parse import urlencode
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -9,17 +10,9 @@ from starlette.types import Receive, Scope, Send
 from effectful._control.requests import own_request
 
 from ..._forms.wording.speech import Message
-from ..._runs import answering
-from ..._runs.background.worker import Worker
-from ..._runs.engine import Loan
-from ..._runs.errors import Expired
-from ..._runs.questions import BACK, CHANGE
-from ..._runs.steps.stops import Lead
-from ..._runs.storage.ids import new_run_id
-from ..._runs.storage.records import Kind
-from ..._runs.storage.run import Run
-from ..._runs.storage.vault import log
-from ..._runs.visits import Visit
+from ..._runs import Destination, Expired, Kind, Start, Summary, Visit, current_bindings, log
+from ..._runs.questions import BACK, BUTTON, CHANGE, Submission
+from .. import starting
 from ..callers import Present
 from ..errors import FlowError
 from ..offers import NO_SUPPLY, Offer, Supply
@@ -27,9 +20,9 @@ from ..pages.deliveries import Delivery
 from ..pages.responses import HTML, View, onward, protected, redirect
 from ..requests import parking, recents, submissions
 from ..requests.addresses import Use, parse, untangled
-from ..requests.visitors import ANEW, POLL, Visitor
+from ..requests.visitors import ANEW, PRESS, Visitor
 from ..settings import Settings
-from . import last_resort, polling
+from . import last_resort
 from .exchanges import Exchange, send_stylesheet
 from .refusals import way_back
 from .showing import OUT_OF_TIME, Showing, button_page, problem, unfinished_page
@@ -40,7 +33,6 @@ _STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
 
 async def serve(
     settings: Settings,
-    worker: Worker,
     offer: Offer,
     route: str,
     path: str,
@@ -52,47 +44,48 @@ async def serve(
     scope, receive, send = asgi
     if token and _STYLESHEET.fullmatch(token):
         return await send_stylesheet(token, scope["method"], send)
+    worker = settings.engine.worker
     if not worker.running:
-        _start_late(settings, worker, scope)
+        _start_late(settings, scope)
     if root := scope.get("root_path", "").rstrip("/"):
         # Servers put `root_path` in front of `path`, but an app that sets its own does not.
         path = path if path == root or path.startswith(root + "/") else root + path
     with own_request(scope):
-        visitor = Visitor(settings, scope, receive, path)
+        visitor = Visitor(settings, scope, receive, path, offer.limits)
         if token:
             token, query = untangled(token)
             if query:
                 visitor.set_query(b"&".join(filter(None, [query.encode(), visitor.scope["query_string"]])))
-        request = _Request(visitor, send, worker, offer, supply(visitor), route, token)
+        request = _Request(visitor, send, offer, supply(visitor), route, token)
         if scope["method"] != "POST" and token and token[0] == Use.PAGE and not visitor.parameters:
             await request.carry_out()  # it only shows a page
         else:
             await worker.shield(request.carry_out(), lambda: request.begun)
 
 
-def _start_late(settings: Settings, worker: Worker, scope: Scope) -> None:
-    if settings.vault.background and settings.app is None:
+def _start_late(settings: Settings, scope: Scope) -> None:
+    if settings.engine.background and settings.app is None:
         log.warning("events and timers waited for this first request. Give the app `lifespan=flows.lifespan`.")
     if settings.app is None:
         settings.app = scope.get("app")
-    worker.start()
+    settings.engine.worker.start()
 
 
 class _Request(Exchange):
     def __init__(
-        self, visitor: Visitor, send: Send, worker: Worker, offer: Offer, supply: Supply, route: str, token: str | None
+        self, visitor: Visitor, send: Send, offer: Offer, supply: Supply, route: str, token: str | None
     ) -> None:
         super().__init__(visitor, send)
         self.begun = False
         """Its step must now run to its end."""
-        self._engine = worker.engine
+        self._engine = visitor.settings.engine
         self._offer = offer
         self._supply = supply
         self._route = route
         self._token = token
         self._method: str = visitor.scope["method"]
         self._caller: Present | None = None
-        self._run: Run | None = None
+        self._visited: Visit | None = None
         self.run_id = claimed.run if (claimed := parse(token or "")) else None
 
     async def respond(self) -> None:
@@ -130,18 +123,19 @@ class _Request(Exchange):
         self.reply.cookies += visitor.cookie()
         if ANEW not in visitor.parameters and (paying := await recents.unfinished(visitor)):
             return self._offer_to_continue(caller, paying)
-        self._run = run = Run(self._engine.vault, new_run_id())
-        self.run_id = run.id
-        self.reply.cookies += await recents.listing(visitor, run.id)
+        self._visited = visit = self._engine.visit(caller)
+        self.run_id = visit.run_id
+        if self._offer.key is None:  # or the run may be another
+            self.reply.cookies += await recents.listing(visitor, visit.run_id)
         if self._method == "POST":
             await visitor.request.receive_all()
-        answering.prepare(run, caller, self._route, self._supply.arguments)
+        arguments, inherited = self._supply.arguments, current_bindings(self._engine.runtime.inherit)
+        key = await starting.key_of(self._offer, caller, arguments or visitor.scope.get("path_params", {}))
         self.begun = True
-        lead = await answering.start(self._engine, run, caller, self._supply.arguments)
-        assert lead
-        return await self._lead_to(caller, run, lead)
+        destination = await self._engine.start(visit, Start(self._route, arguments, inherited, key))
+        return await self._lead_to(caller, visit, destination)
 
-    def _offer_to_continue(self, caller: Present, run: Run) -> View:
+    def _offer_to_continue(self, caller: Present, run: Summary) -> View:
         visitor = self.visitor
         query = visitor.scope["query_string"].decode("latin-1")
         anew, action = f"{visitor.start}?{query}{'&' * bool(query)}{ANEW}", way_back(visitor, run)
@@ -158,7 +152,7 @@ class _Request(Exchange):
         visitor, address = self.visitor, parse(token)
         if address is None or address.use not in (Use.RETURN, Use.WAIT):
             return False
-        query = ""
+        query = urlencode({PRESS: visitor.parameters[PRESS]}) if PRESS in visitor.parameters else ""
         if address.use is Use.RETURN:
             posted = await parking.posted(visitor)
             if visitor.known and not posted and not visitor.is_cross_site():
@@ -180,79 +174,73 @@ class _Request(Exchange):
         if address.use is not Use.PAGE or method == "POST":
             self.reply.cookies += visitor.cookie()
         caller = self._call()
-        visit = Visit(self._engine, caller, address.run, address.page, by=_BY.get(address.use))
-        self._run = visit.run
+        self._visited = visit = self._engine.visit(caller, address.run, address.page, by=_BY.get(address.use))
         if address.use is Use.USER:
-            return await self._lead_to(caller, visit.run, await visit.adopt())
+            return await self._lead_to(caller, visit, await visit.adopt())
+        if address.use is Use.WAIT and method == "GET" and (button := visitor.parameters.get(PRESS)):
+            self.begun = True  # some sites add their parameters with a second `?`
+            pressed = Submission("", {BUTTON: [re.sub(r"\?[\w.-]+=.*", "", button)]})
+            return await self._lead_to(caller, visit, await self._engine.answer(visit, pressed))
         if address.use is Use.RETURN:
             await parking.restore(visitor, address.run)
         elif method != "POST" and not (method == "GET" and visitor.parameters.keys() & {BACK, CHANGE}):
-            return await (self._poll(caller, visit) if POLL in visitor.parameters else self._show(caller, visit))
+            return await self._show(caller, visit)
         self.reply.cookies += await recents.listing(visitor, address.run)  # others may have pushed it out meanwhile
-        limits = self._engine.vault.limits
-        self.submission = await submissions.read(visitor.request, limits, visitor.browser, visitor.parameters)
+        self.submission = await submissions.read(visitor.request, visitor.limits, visitor.browser, visitor.parameters)
         self.begun = True
-        run, lead = visit.run, await answering.answer(visit, self.submission)
-        if run.status.late and run.status.finished and lead.page_id:
-            last = await run.read_page(lead.page_id)
-            if last.kind == Kind.FINAL and last.view is None:  # only this response can give the form's text back
-                raise Expired(OUT_OF_TIME)
-        return await self._lead_to(caller, run, lead)
+        destination = await self._engine.answer(visit, self.submission)
+        if destination.page_id and await visit.ran_out_of_time(destination.page_id):
+            raise Expired(OUT_OF_TIME)
+        return await self._lead_to(caller, visit, destination)
 
     async def _show(self, caller: Present, visit: Visit, *, refused: bool = False) -> View:
-        visitor, run = self.visitor, visit.run
+        visitor, run_id = self.visitor, visit.run_id
         shown = await visit.show()
-        if isinstance(shown, Lead):
-            return await self._lead_to(caller, run, shown)
+        if isinstance(shown, Destination):
+            return await self._lead_to(caller, visit, shown)
         if visit.by == Kind.LINK:
             text = Message("Press the button to confirm, and to continue on this device.")
-            return button_page(caller, Message("Confirm"), text, visitor.url(Use.LINK, run.id, visit.page_id))
-        if visit.undelivered:
-            self.reply.cookies += Delivery(*run.status.undelivered[visit.page_id]).make(visitor.request)
+            return button_page(caller, Message("Confirm"), text, visitor.url(Use.LINK, run_id, visit.page_id))
+        if delivery := visit.delivery():
+            self.reply.cookies += Delivery(*delivery).make(visitor.request)
         showing = Showing(caller, visit, shown, refused=refused)
         view = await self._supply.run(showing.view)
         if self._method != "HEAD":
-            if visit.undelivered:
+            if delivery:
                 await visitor.identify()
                 caller.user = visitor.user
             await visit.note_arrival(handed_over=showing.handed_over)
-            if not run.status.finished and self.submission is None:
-                self.reply.cookies += await recents.listing(visitor, run.id)
+            if not visit.finished and self.submission is None:
+                self.reply.cookies += await recents.listing(visitor, run_id)
         if visitor.by_htmx:
-            url = visitor.url(Use.PAGE, run.id, visit.page_id).encode()
+            url = visitor.url(Use.PAGE, run_id, visit.page_id).encode()
             same = visitor.headers.get(b"hx-current-url", b"").endswith(url)
             view = view._replace(headers=[*view.headers, (b"hx-replace-url" if same else b"hx-push-url", url)])
         return view
 
-    async def _poll(self, caller: Present, visit: Visit) -> View:
-        async def nothing(loan: Loan) -> None:
-            """The request's dependencies end here, so that no connection is kept."""
-
-        await self._supply.run(nothing)
-        visitor, url = self.visitor, self.visitor.url(Use.PAGE, visit.run.id, visit.page_id)
-        return redirect(await polling.poll(visit, url, visitor.parameters[POLL], visitor.request.receive))
-
-    async def _lead_to(self, caller: Present, run: Run, lead: Lead) -> View:
+    async def _lead_to(self, caller: Present, visit: Visit, destination: Destination) -> View:
         visitor, reply = self.visitor, self.reply
-        if lead.page_id is None:
+        if destination.page_id is None:
             assert caller.only_page
             reply.cookies += caller.cookies
             return View(200, [], caller.only_page.after_output() or b"") if reply.streaming else caller.only_page
-        url, delivery = visitor.url(Use.PAGE, run.id, lead.page_id), run.status.undelivered.get(lead.page_id)
-        if lead.refused and visitor.wants_json:
-            return await self._show(caller, Visit(self._engine, caller, run.id, lead.page_id), refused=True)
+        url, delivery = visitor.url(Use.PAGE, visit.run_id, destination.page_id), visit.delivery(destination.page_id)
+        if destination.refused and visitor.wants_json:
+            return await self._show(caller, self._engine.visit(caller, visit.run_id, destination.page_id), refused=True)
         if not reply.streaming:
             reply.cookies += Delivery(*delivery).make(visitor.request) if delivery else ()
             return redirect(url)
         body = None
-        if delivery is None and not run.status.wait:
-            body = (await self._show(caller, Visit(self._engine, caller, run.id, lead.page_id))).after_output()
+        if delivery is None and not visit.is_waiting:
+            body = (
+                await self._show(caller, self._engine.visit(caller, visit.run_id, destination.page_id))
+            ).after_output()
         return View(200, [], onward(url) if body is None else body)
 
     async def failed(self, error: Exception) -> None:
         """After a commit, a bare error would leave the visitor to start again, and to pay again."""
-        run, caller = self._run, self._caller
-        if not (run and caller and self.begun and (run.status.pending or run.status.verdict or run.status.paying)):
+        run, caller = self._visited and self._visited.summary, self._caller
+        if not (run and caller and self.begun and (run.cause or run.paying)):
             return
         try:
             status = 200 if self.visitor.by_htmx else 500

@@ -1,7 +1,6 @@
 """Drawing a stored page for the request that asks for it, as HTML or as JSON."""
 
 import json
-import logging
 import re
 from collections.abc import Mapping
 from urllib.parse import quote
@@ -9,14 +8,8 @@ from urllib.parse import quote
 from effectful import StaleContinuation
 
 from ..._forms.wording.speech import Message, current_speech
-from ..._runs import deploys
-from ..._runs.answers import reviews
-from ..._runs.engine import Loan
-from ..._runs.errors import Expired, Stale
+from ..._runs import Dependencies, Expired, Kind, Listed, Shown, Visit
 from ..._runs.questions import BACK, CHANGE
-from ..._runs.steps.sealing import opened
-from ..._runs.storage.records import Kind
-from ..._runs.visits import Shown, Visit
 from ..callers import Present
 from ..pages.responses import Header, View, html_view
 from ..pages.templating import ours
@@ -62,47 +55,44 @@ class Showing:
         self.handed_over = False
         self._caller = caller
         self._visitor = caller.visitor
-        self._run = visit.run
+        self._visit = visit
         self._shown = shown
         self._refused = refused
-        self._url = caller.visitor.url(Use.PAGE, visit.run.id, shown.page_id)
+        self._url = caller.visitor.url(Use.PAGE, visit.run_id, shown.page_id)
 
-    async def view(self, loan: Loan) -> View:
+    async def view(self, dependencies: Dependencies) -> View:
         shown, page = self._shown, self._shown.page
         if shown.unfinished:
             view = unfinished_page(self._caller, self._url)
-            if self._visitor.wants_json or not polling.moves_by_itself(self._run, shown.page_id):
+            if self._visitor.wants_json or not self._visit.moves_by_itself:
                 return view
             return view._replace(headers=[*view.headers, polling.refresh(self._url)])
         try:
             if page.kind in Kind.ASKED:
-                return await self._question(loan)
+                return await self._question(dependencies)
             if page.kind == Kind.WAIT:
-                return self._wait(loan)
+                return self._wait(dependencies)
             if page.view is None:
                 raise Expired(OUT_OF_TIME)
-            return self._own(View.unpack(page.view), page.drawing, loan)
+            return self._own(View.unpack(page.view), page.drawing, dependencies)
         except StaleContinuation as error:
-            self._run.log(logging.WARNING, f"cannot be shown: {error}")
-            raise Stale(can_carry_on=deploys.may_carry_on(self._run)) from error
+            raise shown.stale(error) from error
 
     # Questions
 
-    async def _question(self, loan: Loan) -> View:
+    async def _question(self, dependencies: Dependencies) -> View:
         shown, page, wants_json = self._shown, self._shown.page, self._visitor.wants_json
         try:
-            question, bindings = await reviews.question_of(self._run, shown.page_id, page.drawing, loan)
+            question, bindings = await shown.question(dependencies)
         except StaleContinuation:
             if page.view is None or wants_json:
                 raise
             return self._readdressed(View.unpack(shown.filled or page.view))
         if shown.filled and not wants_json:
             return self._readdressed(View.unpack(shown.filled))
-        listed = None
-        if page.kind == Kind.REVIEW:
-            listed = await reviews.listed(self._run, shown.page_id, page, question, loan)
+        listed = await shown.review(question, dependencies)
         with bindings:
-            answers, invalid = shown.answers(question, self._run.status)
+            answers, invalid = shown.answers(question)
             if wants_json and invalid and self._refused:
                 detail = Message("Check your answers and try again.")
                 return problem(422, Message("There is a problem"), detail, errors=question.problems(invalid))
@@ -116,7 +106,7 @@ class Showing:
                 variables["answers"] = [entry.shown() for entry in listed]
             return html_view(self._caller.draw(question.template, variables | question.variables(answers, invalid)))
 
-    def _row(self, entry: reviews.Listed) -> dict[str, object]:
+    def _row(self, entry: Listed) -> dict[str, object]:
         rows = [{"label": label, "text": text} for label, text in entry.rows]
         change = f"{self._url}?{CHANGE}={entry.page}" if entry.changeable else None
         return entry.shown() | {"rows": rows, "change": change}
@@ -127,18 +117,18 @@ class Showing:
 
     # Waits
 
-    def _wait(self, loan: Loan) -> View:
-        page, status, visitor = self._shown.page, self._run.status, self._visitor
+    def _wait(self, dependencies: Dependencies) -> View:
+        page, wait, visitor = self._shown.page, self._shown.wait, self._visitor
         assert page.drawing
         try:
-            (title, text, drawing), bindings = opened(self._run, page.drawing, loan)
+            (title, text, drawing), bindings = self._shown.open(page.drawing, dependencies)
         except StaleContinuation:  # the wait itself may well resume
             (title, text, drawing), bindings = (None, None, None), self._caller.settings.templates.speaking()
         if not visitor.wants_json and (full_load := self._full_load()):
             return full_load
-        if status.handover and page.view and not status.verdict:
+        if wait and wait.handover and page.view:
             self.handed_over = True
-            return self._own(View.unpack(page.view), drawing, loan)
+            return self._own(View.unpack(page.view), drawing, dependencies)
         title = title or Message("Please wait")
         with bindings:
             if visitor.wants_json:
@@ -157,9 +147,9 @@ class Showing:
 
     # What the flow made itself
 
-    def _own(self, view: View, drawing: bytes | None, loan: Loan) -> View:
+    def _own(self, view: View, drawing: bytes | None, dependencies: Dependencies) -> View:
         page, visitor = self._shown.page, self._visitor
-        view = self._readdressed(self._redrawn(view, drawing, loan) if drawing else view)
+        view = self._readdressed(self._redrawn(view, drawing, dependencies) if drawing else view)
         headers = dict(view.headers)
         location = headers.get(b"location") if 300 <= view.status < 400 else None
         if visitor.wants_json:
@@ -170,16 +160,16 @@ class Showing:
         leaves = b"//" in location[:8] if location else not headers.get(b"content-type", b"").startswith(b"text/html")
         return (self._full_load() or view) if leaves else view
 
-    def _redrawn(self, view: View, drawing: bytes, loan: Loan) -> View:
+    def _redrawn(self, view: View, drawing: bytes, dependencies: Dependencies) -> View:
         """A page that was drawn for a request takes only the nonce from its new drawing."""
         try:
-            (template, context), bindings = opened(self._run, drawing, loan)
+            (template, context), bindings = self._shown.open(drawing, dependencies)
             with bindings:
                 body = self._caller.draw(template, context).encode(errors="replace")
         except Exception as error:
             if not view.body:
                 raise
-            self._run.log(logging.WARNING, "cannot draw a page again, and shows it as it was stored", error)
+            self._shown.warn("cannot draw a page again, and shows it as it was stored", error)
             return view
         if not (view.body and self._shown.page.attended):
             return view._replace(body=body)
@@ -197,7 +187,7 @@ class Showing:
             return view
         token, prefix = visitor.settings.signatures.token, visitor.start.rstrip("/")
         for use in (Use.PAGE, Use.RETURN, Use.WAIT):
-            address = Address(use, self._run.id, self._shown.page_id)
+            address = Address(use, self._visit.run_id, self._shown.page_id)
             old, new = (token(address, prefix, browser).encode() for browser in (made_for, visitor.browser))
             headers = [(name, value.replace(old, new)) for name, value in view.headers]
             view = View(view.status, headers, view.body.replace(old, new))

@@ -10,7 +10,6 @@ from starlette.middleware import Middleware
 from starlette.routing import Match, Mount, Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ..._runs.background.worker import Worker
 from ..offers import Offer
 from ..requests.addresses import SEPARATOR, parse
 from ..settings import Settings
@@ -45,14 +44,12 @@ class FlowRoute(Mount):
     That replaces a `Route` with a plain one, which would find no pages. Of a `Mount` it makes a copy with a new `path`.
     """
 
-    def __init__(
-        self, settings: Settings, worker: Worker, offer: Offer, middleware: Sequence[Middleware] | None
-    ) -> None:
+    def __init__(self, settings: Settings, offer: Offer, middleware: Sequence[Middleware] | None) -> None:
         path, name = offer.path, offer.name
         self._declared = Route(path, _App(self._serve), methods=["GET", "POST"], name=name, middleware=middleware)
         super().__init__(path, self._declared.handle, name=name)
         self.path = path
-        self.settings, self.worker, self.offer = settings, worker, offer
+        self.settings, self.offer = settings, offer
         offer.parameters = list(self._declared.param_convertors)
         self._placed = (path, self._declared)
         self._checked = False
@@ -86,4 +83,4 @@ class FlowRoute(Mount):
             self._checked = True
             warn_of_skipped(scope.get("router"))
         path, token = scope.get(_PAGE) or (scope["path"], None)
-        await serve(self.settings, self.worker, self.offer, self.path, path, token, (scope, receive, send))
+        await serve(self.settings, self.offer, self.path, path, token, (scope, receive, send))

@@ -7,8 +7,8 @@ A page that is merely like it is filled in.
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from ..legacy import format1
 from ..questions import BUTTON, LANGUAGE, PROGRAMS, Answers, Question
-from ..storage import format1
 from ..storage.records import Asked, Given
 from . import subjects
 from .subjects import About

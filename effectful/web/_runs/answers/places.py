@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from effectful import Continuation
 
-from ..engine import Loan
+from ..callers import Dependencies
 from ..storage.ids import random_text
 from ..storage.records import Page
 from .fingerprints import digest, fingerprint, fingerprint_of_lists
@@ -77,7 +77,7 @@ _SEEN = 5  # bytes of each item's digest
 RELEASED = 5  # the length of Turns in format 2, whose loops have only numbers
 
 
-def locate(k: Continuation, start: Page, loan: Loan) -> Spot:
+def locate(k: Continuation, start: Page, dependencies: Dependencies) -> Spot:
     """`start` is what the page takes from the one before it, or else the page itself, if that is to be made again."""
     name = statement = place = section = ""
     order: list[int] = []
@@ -112,7 +112,7 @@ def locate(k: Continuation, start: Page, loan: Loan) -> Spot:
 
     last, sections = _last(start.turns), sections_in(k.bindings)
     went_back = not start.kind and (name == last.site or tuple(order) <= last.order)
-    turns = _advance(loops, last, went_back, start, [*(loan.values or {}).values()]) if loops else []
+    turns = _advance(loops, last, went_back, start, [*(dependencies.values or {}).values()]) if loops else []
     if start.kind:
         repeat = last.repeat
     else:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 from effectful import StaleContinuation
 
-from ..engine import Loan
+from ..callers import Dependencies
 from ..questions import Answers
 from ..steps.sealing import bound, opened
 from ..storage.records import STATE, Asked, Given, Page
-from ..storage.run import Run
+from ..storage.run import StoredRun
 from . import memory, trails
 
 
@@ -92,13 +92,13 @@ def _grouped(trail: list[Given]) -> _Group:
     return whole
 
 
-async def listed(run: Run, page_id: str, page: Page, review: Review, loan: Loan) -> list[Listed]:
+async def listed(run: StoredRun, page_id: str, page: Page, review: Review, dependencies: Dependencies) -> list[Listed]:
     """The entries of the review on this page."""
     entries = []
     for given, titles, opens, shares in _grouped(await trails.stored_trail(run, page_id)).pages():
         answers = memory.with_files_among(given.answers, run.status.files)
         try:
-            question, bindings = await question_of(run, given.page, given.drawing, loan)
+            question, bindings = await question_of(run, given.page, given.drawing, dependencies)
         except StaleContinuation:
             question, bindings = None, bound([])
         with bindings:
@@ -112,10 +112,10 @@ async def listed(run: Run, page_id: str, page: Page, review: Review, loan: Loan)
 
 
 async def question_of(
-    run: Run, page_id: str, drawing: bytes | None, loan: Loan
+    run: StoredRun, page_id: str, drawing: bytes | None, dependencies: Dependencies
 ) -> tuple[Any, AbstractContextManager[None]]:
     """With the bindings to draw it under. A page of format 1 has those only in its continuation."""
     if drawing is not None:
-        return opened(run, drawing, loan)
-    k = loan.unseal(run, STATE + page_id, await run.read(STATE + page_id) or b"")
+        return opened(run, drawing, dependencies)
+    k = dependencies.unseal(run, STATE + page_id, await run.read(STATE + page_id) or b"")
     return k.frames[-1].variables["question"], bound(k.bindings)

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..legacy import format1
 from ..questions import FIELDS, Answers
-from ..storage import format1
 from ..storage.records import TRAIL, Given, Kind, Page
-from ..storage.run import Run
+from ..storage.run import StoredRun
 
 DETOUR = "_detour"
 """Among the answers to a page: the key of a Detour, which stands for the pages before it."""
@@ -41,7 +41,9 @@ class Detour(NamedTuple):
 class Records:
     """A run's records, as they will be once a step has written its own."""
 
-    def __init__(self, run: Run, unsaved: Mapping[str, bytes | None] = {}, pages: Mapping[str, Page] = {}) -> None:
+    def __init__(
+        self, run: StoredRun, unsaved: Mapping[str, bytes | None] = {}, pages: Mapping[str, Page] = {}
+    ) -> None:
         self._run = run
         self._unsaved = unsaved
         self._pages = pages
@@ -81,9 +83,9 @@ def packed(trail: list[Given]) -> list[tuple[Any, ...]]:
     return [tuple(each) for each in trail]
 
 
-async def stored_trail(run: Run, trail_id: str) -> list[Given]:
+async def stored_trail(run: StoredRun, trail_id: str) -> list[Given]:
     return await Records(run).stored_trail(trail_id)
 
 
-async def trail_to(run: Run, page: Page) -> list[Given]:
+async def trail_to(run: StoredRun, page: Page) -> list[Given]:
     return await Records(run).trail_to(page)

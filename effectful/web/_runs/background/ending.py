@@ -5,23 +5,25 @@ one of its holds cannot be released.
 """
 
 import asyncio
+import contextlib
 import logging
 from enum import Enum, auto
 
 from effectful import Continuation, InvalidContinuation, StaleContinuation
 from effectful.stores import StoreUnavailable
 
-from ..engine import Caller, Engine, Loan
-from ..steps.claims import Claims
+from .. import machine, outbox
+from ..callers import Caller, Dependencies, Unavailable
+from ..errors import in_words
+from ..state import EXPIRED, Ending, Waiting
 from ..steps.holds import Holds
+from ..steps.scopes import absent, within
 from ..steps.step import running
-from ..storage import schedule
-from ..storage.records import STATE, TURN, WAKE
-from ..storage.run import Run
+from ..storage.claims import Claims
+from ..storage.records import STATE, Kind
+from ..storage.run import StoredRun
 
 _UNWINDING = 60.0  # seconds that one flow's `finally` blocks may take
-
-EXPIRED, CANCELLED = "expired", "was cancelled"
 
 
 class Fate(Enum):
@@ -46,60 +48,57 @@ class Unloadable(Exception):
 
 
 async def end(
-    engine: Engine, run: Run, why: str, *, insist: bool = False, drop: bool = False, force: bool = False
+    run: StoredRun,
+    why: str,
+    claims: Claims | None = None,
+    *,
+    insist: bool = False,
+    drop: bool = False,
+    force: bool = False,
 ) -> Fate:
     """`insist` tries stuck releases too. So does `drop`, which also goes on if the run cannot be loaded, instead of
     raising `Unloadable`. `force` gives up on its holds.
     """
-    status = run.status
-    keys = ["sweep"] if run.lapsed else [TURN, WAKE, *(status.pending or ())[:1]]
-    async with Claims(run) as claims:
-        if not await claims.take(keys):
+    async with contextlib.nullcontext(claims) if claims else run.claims() as held:
+        if not await run.claim(held, ["sweep"] if run.lapsed else machine.claims(run.state)):
             return Fate.TAKEN
-        caller, turn = engine.host.absent(status), claims.leases.get(TURN)
-        if not status.ending:
-            await run.update(
-                lambda each: each._replace(
-                    ending=why, epoch=each.epoch + 1, wait=None, deadline=None, verdict=None, failure=None
-                ),
-                turn,
-            )
-        if status.wait and status.wait[0] and why == EXPIRED:
-            note(run, logging.WARNING, f"and never received the event {status.wait[0]!r}")
-        try:
-            fate = await _unwind(engine, run, caller)
-        except Unloadable as error:
-            if not drop:
-                raise
-            note(run, logging.ERROR, f"and was removed without unwinding: {error.__cause__}")
-            fate = Fate.DROPPED
-        if key := run.status.paying:  # the last trace of a payment that may have been made
-            level = logging.ERROR if run.status.pending else logging.WARNING  # many a buyer just walks away
-            note(run, level, f"after its commit, with the idempotency key {key} and no outcome")
-        if run.status.holds:
-            await run.update(
-                lambda each: each._replace(newest="", inside=(), pending=None, paying="", failure=None), turn
-            )
-            await Holds(engine, run, caller, claims).tidy(insist=insist or drop or run.lapsed)
-        if run.status.holds:
-            if not force:
-                return Fate.HELD
+        caller, phase, fate = absent(run), run.state.phase, Fate.FINISHED
+        if not isinstance(phase, Ending):
+            outbox.note_end(status := run.status.copy(), why, run.runtime.now())
+            if run.lapsed:
+                run.status = status
+            elif not await run.save(status, {}, held, durable=True):  # whoever asked for this must look again
+                return Fate.TAKEN
+        if isinstance(phase, Waiting) and phase.names and why == EXPIRED:
+            note(run, logging.WARNING, f"and never received the event {' or '.join(map(repr, phase.names[:5]))}")
+        if run.state.outbox:
+            await outbox.deliver(run)
+        if isinstance(phase := run.state.phase, Ending) and not phase.unwound:
+            fate = await _unwind(run, caller, drop)
+            if run.state.holds or run.state.outbox:
+                await run.apply(machine.unwound, held)
+        await Holds(run, caller, held).let_go([*reversed([*run.state.holds])], insist=insist or drop or run.lapsed)
+        if run.state.holds and force:
             note(run, logging.ERROR, "and was removed with a hold that could not be released")
+        elif run.state.holds:
+            return Fate.HELD
+        if run.state.outbox:  # one of its children is in the middle of a step
+            return Fate.TAKEN
         await run.delete()
-        for lease in claims.leases.values():
-            lease.held = False
+        held.held.clear()
     return fate
 
 
-async def _unwind(engine: Engine, run: Run, caller: Caller) -> Fate:
-    key = STATE + run.status.newest
-    if run.status.finished or (state := await run.read(key)) is None:
-        return Fate.FINISHED
+async def _unwind(run: StoredRun, caller: Caller, drop: bool) -> Fate:
+    newest = await run.resumable(run.state.newest)
+    fate = Fate.UNWOUND
 
-    async def unwind(loan: Loan) -> None:
+    async def unwind(dependencies: Dependencies) -> None:
+        assert newest and newest.continuation
+        absent_ones = {name: Unavailable(name) for name in dependencies.attended_only}
         try:
-            with loan._replace(values={**_unavailable(loan), **(loan.values or {})}).in_force():
-                k: Continuation = run.unseal(key, state)
+            with dependencies._replace(values={**absent_ones, **(dependencies.values or {})}).in_force():
+                k: Continuation = run.unseal(STATE + newest.id, newest.continuation)
         except (InvalidContinuation, StaleContinuation) as error:
             raise Unloadable from error
         async with asyncio.timeout(_UNWINDING):
@@ -107,49 +106,36 @@ async def _unwind(engine: Engine, run: Run, caller: Caller) -> Fate:
                 await k.aclose()
 
     try:
-        await engine.within(run, caller, unwind)
-    except (StoreUnavailable, Unloadable):
+        if newest is None or newest.continuation is None:
+            return Fate.FINISHED
+        await within(run, caller, unwind)
+        note(run, logging.INFO, "and was unwound")
+    except Unloadable as error:
+        if not drop:
+            raise
+        note(run, logging.ERROR, f"and was removed without unwinding: {error.__cause__}")
+        fate = Fate.DROPPED
+    except StoreUnavailable:
         raise
     except (Exception, asyncio.CancelledError) as error:  # a `finally` may await something that was cancelled
         if (task := asyncio.current_task()) and task.cancelling():
             raise
         note(run, logging.ERROR, "and failed while unwinding", error)
-        return Fate.FAILED
-    note(run, logging.INFO, "and was unwound")
-    return Fate.UNWOUND
+        fate = Fate.FAILED
+    if key := run.state.paying:  # the last trace of a payment that may have been made
+        walked_away = newest and newest.page.kind != Kind.CHECKPOINT  # as many a buyer does
+        level = logging.WARNING if walked_away else logging.ERROR
+        note(run, level, f"after its commit, with the idempotency key {key} and no outcome")
+    return fate
 
 
-class Unavailable:
-    """Most flows have no `finally` that uses the request's values, and those are unwound without them."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def _refuse(self, *_: object) -> bool:
-        raise LookupError(f"`{self._name}` is a dependency that needs a request, and there is none here")
-
-    def __getattr__(self, name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return self._refuse()
-
-    __bool__ = __eq__ = __hash__ = __iter__ = __getitem__ = __call__ = _refuse
-
-    def __str__(self) -> str:
-        return str(self._refuse())
-
-
-def _unavailable(loan: Loan) -> dict[str, object]:
-    return {name: Unavailable(name) for name in loan.attended_only}
-
-
-async def note_unloadable(run: Run, error: BaseException) -> None:
+async def note_unloadable(run: StoredRun, error: BaseException, claims: Claims) -> None:
     """For a run that the store keeps: it is tried again like a step, and in the end is stuck."""
-    vault = run.vault
-    failure = schedule.failed(run.status.failure, error, vault.limits, vault.now())
-    await run.update(lambda status: status._replace(failure=failure))
+    text, now = in_words(error)[:500], run.runtime.now()
+    await run.apply(lambda state: machine.fail_unwinding(state, text, run.limits, now), claims)
     note(run, logging.ERROR, f"and is kept, because it cannot be unwound here: {error}")
 
 
-def note(run: Run, level: int, event: str, error: BaseException | None = None) -> None:
-    run.log(level, f"{run.status.ending or EXPIRED} at {run.status.place or '?'}, {event}", error)
+def note(run: StoredRun, level: int, event: str, error: BaseException | None = None) -> None:
+    why = phase.why if isinstance(phase := run.state.phase, Ending) else EXPIRED
+    run.log(level, f"{why} at {run.status.place or '?'}, {event}", error)

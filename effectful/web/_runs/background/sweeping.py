@@ -14,15 +14,18 @@ from collections.abc import AsyncGenerator
 from effectful import InvalidContinuation
 from effectful.stores import Claim, Store
 
-from ..engine import Engine
-from ..storage.alarms import Alarm
-from ..storage.entries import Entry
-from ..storage.events import Event
-from ..storage.ids import ALARM, ASIDE, EVENT
-from ..storage.run import Run, TooNew
-from ..storage.vault import log
-from .attending import ring
-from .ending import EXPIRED, Fate, Unloadable, end, note
+from ..errors import TooNew
+from ..events import trimming
+from ..events.streams import Stream
+from ..legacy import upgrading
+from ..legacy.formats import ALARM
+from ..runtime import Runtime, log
+from ..schedule import CHORES
+from ..state import EXPIRED, Finished
+from ..storage.ids import ASIDE, EVENT, NAMED
+from ..storage.run import StoredRun
+from .ending import Fate, Unloadable, end, note
+from .processing import take_due
 
 _GRACE = 3600.0  # seconds that a run which cannot be loaded is kept, unless the idle limit is shorter
 
@@ -30,45 +33,43 @@ forbidden = threading.Event()
 """Set by the `effectful` command before it imports an app, so that the app's start-up sets no work going."""
 
 
-async def sweep(engine: Engine, limit: int | None) -> int:
-    """Remove up to `limit` expired runs, and return how many there were."""
-    if limit is not None and limit < 1:
-        raise ValueError(f"sweep() takes a positive limit, or None, not {limit!r}")
-    if forbidden.is_set():
-        return 0
-    removed = 0
-    async with contextlib.aclosing(sweep_each(engine)) as fates:
-        async for fate in fates:
-            removed += fate.removed
-            if limit is not None and removed >= limit:
-                break
-    return removed
-
-
-async def sweep_each(engine: Engine, *, alarms: bool = True) -> AsyncGenerator[Fate, None]:
-    """One pass over what has expired, at the caller's pace. It runs no step."""
-    await engine.vault.unlock()
-    async with contextlib.aclosing(engine.vault.store.scan(expired=True)) as expired:
+async def sweep_each(runtime: Runtime, *, runs: bool = True, chores: bool = True) -> AsyncGenerator[Fate, None]:
+    """One pass, at the caller's pace, over what has expired and the chores that are due. It runs no step."""
+    if forbidden.is_set() and runs:
+        return
+    await runtime.unlock()
+    async with contextlib.aclosing(runtime.store.scan(expired=True)) as expired:
         async for each in expired:
-            if not each.startswith(ASIDE):
-                yield await remove(engine, each)
-            elif alarms or not each.startswith(ALARM):
-                yield await remove_aside(engine, each)
+            if each.startswith(ASIDE):
+                await _remove_aside(runtime, each)
+                yield Fate.ALIVE
+            elif runs:
+                yield await remove(runtime, each)
             await asyncio.sleep(0)  # a store may answer without ever yielding to requests
+    left: list[str] = []
+    while chores and (jobs := await take_due(runtime, CHORES, 1, left)):
+        try:
+            fate = await jobs[0].do()
+        except (InvalidContinuation, TooNew):  # it is another app's
+            fate = Fate.TAKEN
+        if not fate.removed:
+            left.append(jobs[0].id)
+        yield Fate.ALIVE if fate is Fate.KEPT else fate
+        await asyncio.sleep(0)
 
 
-async def remove(engine: Engine, run_id: str, grace: float | None = None) -> Fate:
+async def remove(runtime: Runtime, run_id: str, grace: float | None = None) -> Fate:
     """`grace` replaces the usual wait for a run that cannot be loaded. It may be zero or infinite."""
-    run, store = Run(engine.vault, run_id), engine.vault.store
-    grace = min(_GRACE, engine.vault.limits.idle) if grace is None else grace
+    run, store = StoredRun(runtime, run_id), runtime.store
+    grace = min(_GRACE, runtime.limits.idle) if grace is None else grace
     readable = False
     try:
         if await run.find() is None or not run.lapsed:
             return Fate.TAKEN
         readable = True
-        if not engine.host.serves(run.status) and engine.around and not run.status.finished:
+        if runtime.around and not (runtime.host.serves(run.status.home) or isinstance(run.state.phase, Finished)):
             raise Unloadable from LookupError("its route is not among this app's")
-        return await end(engine, run, EXPIRED)
+        return await end(run, EXPIRED)
     except TooNew:
         return Fate.TAKEN
     except (InvalidContinuation, Unloadable) as error:
@@ -80,33 +81,33 @@ async def remove(engine: Engine, run_id: str, grace: float | None = None) -> Fat
             note(run, logging.WARNING, f"and is kept{time}, because it cannot be unwound here: {cause}")
         return Fate.KEPT
     if readable:
-        return await end(engine, run, EXPIRED, drop=True)
-    if not await run.claim("sweep"):
+        return await end(run, EXPIRED, drop=True)
+    if not await run.claim(run.claims(), ["sweep"]):
         return Fate.TAKEN
     await run.delete()
     note(run, logging.ERROR, f"and was removed without unwinding: {cause}")
     return Fate.DROPPED
 
 
-async def remove_aside(engine: Engine, entry_id: str) -> Fate:
-    """An alarm, an event or a list. Only an alarm can end a run."""
-    vault = engine.vault
-    entry = (Event if entry_id.startswith(EVENT) else Entry)(vault, entry_id)
+async def _remove_aside(runtime: Runtime, entry_id: str) -> None:
+    if entry_id.startswith(ALARM):
+        return await upgrading.ring(runtime, entry_id)
+    if entry_id.startswith(NAMED):
+        return
+    stream = Stream(runtime, entry_id)
     try:
-        if entry_id.startswith(ALARM):
-            fate = await ring(engine, Alarm.named(entry_id), steps=False)
-            return Fate.ALIVE if fate is Fate.KEPT else fate
-        await entry.peek()
+        if entry_id.startswith(EVENT):
+            await stream.read()
+        else:
+            stream.version, stream.expired, _ = await runtime.store.read(entry_id, ())
     except TooNew:
-        return Fate.ALIVE
+        return
     except InvalidContinuation:
-        if entry_id.startswith(ALARM) or not (await _grace(vault.store, entry.id, entry.version, _GRACE))[0]:
-            return Fate.ALIVE
-        if isinstance(entry, Event):
-            log.warning("an event has expired that was sent with another secret, so no run here can have received it")
-    if entry.expired:
-        await entry.remove()
-    return Fate.ALIVE
+        if not (await _grace(runtime.store, entry_id, stream.version, _GRACE))[0]:
+            return
+        log.warning("an event has expired that was sent with another secret, so no run here can have received it")
+    if stream.expired and await stream.remove() and stream.old and stream.old.sent and not stream.old.received:
+        trimming.note_unreceived(stream.old.name)
 
 
 async def _grace(store: Store, run_id: str, version: int, seconds: float) -> tuple[bool, bool]:

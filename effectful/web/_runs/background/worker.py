@@ -1,4 +1,4 @@
-"""The work of a `Flows` that outlives a request: steps whose client has gone, alarms, and sweeping."""
+"""The work of a `Flows` that outlives a request: steps whose client has gone, what falls due, and sweeping."""
 
 import asyncio
 import contextlib
@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 
 from effectful.stores import Notifying, StoreUnavailable
 
-from ..engine import Engine
-from ..storage.vault import log
-from .alarms import Watch
+from ..runtime import Runtime, log
+from .polling import DUE, Poller
 from .sweeping import forbidden, sweep_each
 
 T = TypeVar("T")
@@ -23,9 +22,11 @@ _BETWEEN_BATCHES = 0.05
 
 
 class Worker:
-    def __init__(self, engine: Engine, sweep_every: float | None) -> None:
-        self.engine = engine
-        self._watch: Watch | None = None
+    def __init__(self, runtime: Runtime, sweep_every: float | None, working: bool) -> None:
+        self._working = working
+        self.runtime = runtime
+        runtime.announce = self.announce
+        self._poller: Poller | None = None
         self._every = sweep_every
         self._due = time.monotonic() + min(sweep_every or 0, 1.0)
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -60,22 +61,20 @@ class Worker:
 
     def start(self, delay: float = 0) -> None:
         """Every request calls this, since an app may have no lifespan, and tests may use a new loop each time."""
-        if not self.running and not forbidden.is_set():
+        if self._working and not self.running and not forbidden.is_set():
             self._loop = asyncio.get_running_loop()
             if self._every is not None:
                 self._schedule()
-            if self.engine.vault.background:
-                self._watch = Watch(self.engine, delay)
+            if self.runtime.background:
+                self._poller = Poller(self.runtime, delay)
 
-    async def announce(self, alarms: list[str]) -> None:
-        """Have alarms that are due now heard before the next look at the store."""
-        store = self.engine.vault.store
-        for alarm in alarms:
-            if self._watch and self.running:
-                self._watch.poke(alarm)
-            elif isinstance(store, Notifying):
-                with contextlib.suppress(StoreUnavailable):
-                    await store.notify(alarm)
+    async def announce(self) -> None:
+        """Have what is due now seen to before the next look at the store."""
+        if self._poller and self.running:
+            self._poller.poke()
+        elif isinstance(store := self.runtime.given_store, Notifying):
+            with contextlib.suppress(StoreUnavailable):
+                await store.notify(DUE)
 
     def _schedule(self) -> None:
         if self._loop is asyncio.get_running_loop():
@@ -99,7 +98,7 @@ class Worker:
     async def _sweep_in_batches(self) -> None:
         """Pausing leaves the worker and the store to requests, however much has expired."""
         seen = 0
-        async with contextlib.aclosing(sweep_each(self.engine, alarms=self._watch is None)) as results:
+        async with contextlib.aclosing(sweep_each(self.runtime, chores=self._poller is None)) as results:
             async for _ in results:
                 if self._loop is not asyncio.get_running_loop():  # shutting down
                     return
@@ -109,14 +108,16 @@ class Worker:
 
     async def aclose(self) -> None:
         """Stop looking for work, and wait for what is running."""
-        watch, self._loop, self._watch = self._watch if self.running else None, None, None
+        poller, self._loop, self._poller = self._poller if self.running else None, None, None
+        self.runtime.closing = True
         if self._timer:
             self._timer.cancel()
-        if watch:
-            await watch.aclose()
+        if poller:
+            await poller.aclose()
         loop = asyncio.get_running_loop()
         if running := [task for task in self._tasks if task.get_loop() is loop]:
             await asyncio.wait(running)
+        self.runtime.closing = False
 
 
 def _report(task: asyncio.Task[Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from effectful import resumable, shift0
 
 from ..steps.step import current_step
-from ..steps.stops import FLOW, HOLD, Entering
+from ..steps.suspensions import FLOW, HOLD, Entering
 
 
 class hold:

@@ -1,13 +1,16 @@
 """Asking a question, and committing."""
 
-from collections.abc import Coroutine, Iterable, Mapping
+import contextlib
+import functools
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from typing import Any, TypeVar
 
-from effectful import resumable, shift0
+from effectful import NotSerializable, resumable, shift0
 
 from ..questions import Question
+from ..steps.sealing import seal_with
 from ..steps.step import current_step, running
-from ..steps.stops import FLOW, Checkpoint, Refill
+from ..steps.suspensions import FLOW, Checkpoint, Refill, Suspension
 
 T = TypeVar("T")
 
@@ -21,6 +24,20 @@ async def _pose(question: Question[T]) -> T:
         await shift0(FLOW, answer.instead_of)
     assert not isinstance(answer, Refill)
     return answer
+
+
+async def own_page(page: Callable[[str], Any], kind: str, buttons: Iterable[str]) -> Callable[..., Suspension]:
+    """What to suspend with, at a page that the flow makes itself."""
+    labels = checked_buttons(buttons)
+    page_id, frozen = await current_step().make(kind, page, labels)
+    return functools.partial(Suspension, page_id, kind, None, frozen, labels, None)
+
+
+def sealed_drawing(drawing: object, bindings: Iterable[tuple[str, object]]) -> bytes | None:
+    """None outside a step, or if it cannot be stored."""
+    with contextlib.suppress(NotSerializable):
+        return seal_with(step.run, drawing, bindings) if (step := running.get()) else None
+    return None
 
 
 def commit() -> Coroutine[Any, Any, str]:

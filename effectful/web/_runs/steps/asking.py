@@ -6,19 +6,20 @@ from effectful import EffectError
 
 from ..answers import matching, memory, places, released, subjects, trails
 from ..answers.trails import Carry
-from ..engine import Caller, Engine, Loan
+from ..callers import Caller, Dependencies
 from ..errors import Pressed
 from ..questions import BUTTON, Answers, Invalid, Question, Submission
 from ..storage.records import MEMORY, TRAIL, TYPED, Asked, Given, Kind, Page, Remembered, Typed
-from ..storage.run import Run
+from ..storage.run import StoredRun
+from .batch import Batch
 from .files import Files
-from .ledger import Ledger
+from .scopes import within
 from .sealing import opened
-from .stops import Plan, Refill
+from .suspensions import Plan, Refill
 
 
 class Asking:
-    def __init__(self, run: Run, ledger: Ledger, files: Files, plan: Plan, browser: str) -> None:
+    def __init__(self, run: StoredRun, batch: Batch, files: Files, plan: Plan, browser: str) -> None:
         self.given: Answers | None = None
         """The accepted answers to the page that the flow has last left."""
         self.topics: set[str] = set()
@@ -31,7 +32,7 @@ class Asking:
         self.amendments: dict[str, Any] = {}
         """Fields of the next page, in place of what it would take from the last."""
         self._run = run
-        self._ledger = ledger
+        self._batch = batch
         self._files = files
         self._plan = plan
         self._browser = browser
@@ -41,12 +42,12 @@ class Asking:
 
     @property
     def records(self) -> trails.Records:
-        return trails.Records(self._run, self._ledger.records, self._ledger.pages)
+        return trails.Records(self._run, self._batch.records, self._batch.pages)
 
     def put(self, key: str, value: object, *, replaces: bool = False) -> None:
         """Store a record with the step."""
-        size = self._ledger.put(key, value)
-        self._ledger.size += 0 if replaces else size
+        size = self._batch.put(key, value)
+        self._batch.size += 0 if replaces else size
 
     def amended(self, start: Page) -> Page:
         if not (self.entered or self.amendments):
@@ -73,7 +74,7 @@ class Asking:
             draft = self._files.draft(answers, page_id, refused=invalid.fields)
             return self._refill(question, page_id, page, draft, invalid)
         if self._plan.typed and page_id == self._plan.page_id:  # its errors have since been put right
-            self._ledger.records[TYPED + page_id] = None
+            self._batch.records[TYPED + page_id] = None
         if button is not None:
             self.given = {BUTTON: [button]}
             if not memory.is_blank(answers):
@@ -95,20 +96,20 @@ class Asking:
         *,
         remembered: bool = True,
     ) -> Refill:
-        self._ledger.put(TYPED + page_id, Typed(answers, (invalid.message, invalid.fields) if invalid else None))
+        self._batch.put(TYPED + page_id, Typed(answers, (invalid.message, invalid.fields) if invalid else None))
         if remembered and not memory.is_blank(answers):
             self._remember(question, page, answers)
         return Refill(invalid is not None)
 
     def _remember(self, question: Question[Any], page: Page, answers: Answers) -> None:
         if page.asked and page.kind == Kind.QUESTION:
-            self._ledger.put(MEMORY + page.asked[0], memory.record(page, answers, question.initial, self._browser))
+            self._batch.put(MEMORY + page.asked[0], memory.record(page, answers, question.initial, self._browser))
 
-    async def reach(self, question: Question[Any] | None, page_id: str, page: Page, loan: Loan) -> Page:
+    async def reach(self, question: Question[Any] | None, page_id: str, page: Page, dependencies: Dependencies) -> Page:
         """The page as it is to be stored. This also settles whether it is passed over."""
         self.given, self.passing, self.unseen, self.entered, self.amendments = None, False, False, [], {}
-        if (resumed := self._plan.page) and len(resumed.turns) == places.RELEASED and not self._ledger.pages:
-            await self._remember_released(loan)
+        if (resumed := self._plan.page) and len(resumed.turns) == places.RELEASED and not self._batch.pages:
+            await self._remember_released(dependencies)
         if page.kind == Kind.REVIEW:
             self.put(TRAIL + page_id, trails.packed(await self.records.trail_to(page)))
             return page._replace(carry=None)
@@ -117,7 +118,7 @@ class Asking:
         carry = Carry(*page.carry)
         if page.kind == Kind.LINK and carry.by_key:  # this link may reach somebody else than the last one did
             return page._replace(carry=None)
-        trail = await self._trail(carry.trail, loan, placed=subjects.about(page.asked) is not None)
+        trail = await self._trail(carry.trail, dependencies, placed=subjects.about(page.asked) is not None)
         if not (question and page.asked):
             return page
         if self._plan.aside:
@@ -134,30 +135,30 @@ class Asking:
             self.passing, self.unseen = True, not (given.just_sent and self._plan.again)
             self._submission = Submission("", answers)
         elif BUTTON not in answers:
-            self._ledger.put(TYPED + page_id, Typed(question.remember(answers)))
+            self._batch.put(TYPED + page_id, Typed(question.remember(answers)))
         return page._replace(carry=tuple(found.carry))
 
-    async def _trail(self, trail_id: str, loan: Loan, *, placed: bool) -> list[Given]:
+    async def _trail(self, trail_id: str, dependencies: Dependencies, *, placed: bool) -> list[Given]:
         """With `placed`, even the answers that a release stored say what they are about."""
         if trail_id not in self._trails:
             if self._plan.trail is not None and not self._trails:
                 self.put(TRAIL + trail_id, trails.packed(self._plan.trail))
             self._trails[trail_id] = await self.records.stored_trail(trail_id)
         if placed and trail_id not in self._placed:
-            self._trails[trail_id] = await released.placed(self._run, self._trails[trail_id], loan)
+            self._trails[trail_id] = await released.placed(self._run, self._trails[trail_id], dependencies)
             self._placed.add(trail_id)
         return self._trails[trail_id]
 
-    async def _remember_released(self, loan: Loan) -> None:
+    async def _remember_released(self, dependencies: Dependencies) -> None:
         """A release remembered a loop's answers by position. A new branch needs those of the newest by their items."""
         run = self._run
-        if self._plan.again or self._plan.page_id == run.status.newest:
+        if self._plan.again or self._plan.page_id == run.state.newest:
             return
-        trail = await self.records.trail_to(await run.read_page(run.status.newest))
-        for old, given in zip(trail, await released.placed(run, trail, loan), strict=True):
+        trail = await self.records.trail_to(await run.read_page(run.state.newest))
+        for old, given in zip(trail, await released.placed(run, trail, dependencies), strict=True):
             if given.asked and given.asked != old.asked and not await self.records.sealed(MEMORY + given.asked[0]):
                 last = Remembered(given.answers, None, run.status.browser, None, given.asked)
-                self._ledger.put(MEMORY + given.asked[0], last)
+                self._batch.put(MEMORY + given.asked[0], last)
 
     async def _edited_since(self, question: Question[Any], page: Page, carry: Carry, answers: Answers) -> bool:
         """After a deploy the visitor may have corrected this page already, and no review would show that undone."""
@@ -167,16 +168,16 @@ class Asking:
         latest = Remembered(*self._run.unseal(key, data))
         return latest.trail == carry.trail and question.remember(latest.answers) != question.remember(answers)
 
-    async def may_be_accepted(self, engine: Engine, caller: Caller) -> bool:
+    async def may_be_accepted(self, caller: Caller) -> bool:
         """False if the submission is sure to be refused. No `check` is asked, since that is the flow's own code."""
         page, submission = self._plan.page, self._submission
         if page is None or page.kind not in Kind.ASKED or page.drawing is None or submission is None:
             return True
         drawing = page.drawing
 
-        async def attempt(loan: Loan) -> bool:
+        async def attempt(dependencies: Dependencies) -> bool:
             try:
-                question, bindings = opened(self._run, drawing, loan)
+                question, bindings = opened(self._run, drawing, dependencies)
                 with bindings:
                     answers = await self._files.with_kept(submission.to(question))
                     if question.edit(answers) is not None:
@@ -187,4 +188,4 @@ class Asking:
                 return False
             return True
 
-        return await engine.within(self._run, caller, attempt)
+        return await within(self._run, caller, attempt)

@@ -10,13 +10,14 @@ from collections.abc import AsyncIterator, Container
 from ..errors import Expired
 from ..questions import KEPT, Answers, Submission
 from ..spools import CHUNK, Spool
-from ..storage.records import File, Status
-from ..storage.run import Run, chunk_key
+from ..storage.records import File
+from ..storage.run import StoredRun, chunk_key
+from ..storage.status import Status
 from ..uploads import Upload
 
 
 class Files:
-    def __init__(self, run: Run, submission: Submission | None) -> None:
+    def __init__(self, run: StoredRun, submission: Submission | None) -> None:
         self._run = run
         self._pages: set[str] = set()
         self._wanted: dict[str, File] = {}
@@ -79,10 +80,10 @@ class Files:
             yield (record := chunk_key(key, number)), self._run.seal(record, chunk)
             number += 1
 
-    def apply(self, status: Status) -> tuple[Status, dict[str, None]]:
-        """The status with these changes, and the records to delete."""
+    def apply(self, status: Status) -> dict[str, None]:
+        """Make these changes to the status, and return the records to delete."""
         if not self._pages or not (self._wanted or status.files):
-            return status, {}
+            return {}
         files, size, deleted = dict(status.files), status.size, dict[str, None]()
         for key, fields in status.files.items():
             if (file := File(*fields)).draft_of in self._pages and key not in self._wanted:
@@ -95,7 +96,8 @@ class Files:
             elif File(*files[key]).draft_of is None:
                 continue
             files[key] = (file.filename, file.content_type, file.size, file.draft_of)
-        return status._replace(files=files, size=size), deleted
+        status.files, status.size = files, size
+        return deleted
 
     def close(self) -> None:
         for copy in self._copies:

@@ -1,33 +1,34 @@
 """Taking and releasing what a run holds.
 
-Invariants:
-
 - Whoever takes, releases, or runs code inside a hold has the run's turn.
 - A hold is on record as unsure before `take` or `release` is called, and becomes sure only with the write of the step
-  that took it. Whatever is found unsure is released. So a crash can cause a release too many, and never one too few.
+  that took it. One that is found unsure is released before anything else is taken, itself included. So a crash can
+  cause a release too many, and never one too few.
 - Leaving the block releases nothing by itself, since the step may yet fail and be tried again from inside. The release
-  comes once the step is stored, or before anything else is taken.
+  comes once the step is stored, or else within the step, so that a rollback undoes both.
 """
 
 import asyncio
-import contextlib
 import functools
 import inspect
 import logging
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 from effectful import Continuation, barrier
 
-from ..engine import Caller, Engine, Loan
-from ..errors import Superseded
-from ..storage import schedule
+from .. import machine
+from ..callers import Caller, Dependencies
+from ..errors import Superseded, in_words
+from ..state import TURN, Failure, State
+from ..storage import history
+from ..storage.claims import Claims, Patience
 from ..storage.ids import random_text
-from ..storage.records import TURN, Status
-from ..storage.run import Run
-from .claims import Claims, Patience
+from ..storage.run import StoredRun
+from ..storage.status import Status
+from .scopes import no_stray_cancellation, within
 from .sealing import check_unattended, opened, seal_with
-from .stops import HOLD
+from .suspensions import HOLD
 
 _RELEASING = 60.0  # seconds that a release may take
 
@@ -37,17 +38,19 @@ def holds_in(bindings: Sequence[tuple[str, Any]]) -> tuple[str, ...]:
 
 
 class Holds:
-    def __init__(self, engine: Engine, run: Run, caller: Caller, claims: Claims) -> None:
-        self._engine = engine
+    def __init__(self, run: StoredRun, caller: Caller, claims: Claims) -> None:
         self._run = run
         self._caller = caller
         self._claims = claims
-        # What has happened since the step's last write.
+        self._intended: dict[str, bytes] = {}
+        self._revocable = False  # a rollback may undo what the step has done
+        self.stored()
+
+    def stored(self) -> None:
+        """These say what has happened since the step's last write."""
         self._taken: set[str] = set()
         self._refused: set[str] = set()
         self._released: set[str] = set()
-        self._intended: dict[str, bytes] = {}
-        self._revocable = False  # a rollback may undo it
         self.missing: list[tuple[str, Any]] = []
         """What the page that is being resumed has to take again."""
 
@@ -55,71 +58,76 @@ class Holds:
     def moved(self) -> bool:
         return bool(self._taken or self._refused or self._released)
 
+    @property
+    def has_turn(self) -> bool:
+        return (self._run.state.turn or TURN) in self._claims
+
+    def settled(self, state: State) -> State:
+        """For the step's write."""
+        if not (state.holds and self.has_turn):
+            return state
+        return machine.settle_holds(state, self._taken, self._refused | self._released)
+
     # Outside a step's code
 
-    def in_the_way(self, of: Container[str]) -> list[str]:
-        """What has to be released before code runs inside just those holds, innermost first."""
-        return [
-            each
-            for each, (_, sure, _) in reversed([*self._run.status.holds.items()])
-            if each not in self._refused | self._released and (each not in of or not (sure or each in self._taken))
-        ]
-
-    async def tidy(self, *, insist: bool = False) -> None:
+    async def tidy(self, *, insist: bool = False, last: bool = False) -> None:
         """Release what the run has left behind."""
-        await self.let_go(schedule.strays(self._run.status), insist=insist)
+        if self.has_turn:
+            await self.let_go(self._run.state.strays, insist=insist, last=last)
 
-    async def let_go(self, holds: Sequence[str], *, insist: bool = False) -> None:
+    async def let_go(self, holds: Sequence[str], *, insist: bool = False, last: bool = False) -> None:
         """Each as a piece of work of its own. What fails is tried again later, and is in the way only of a `take`."""
-        run, vault = self._run, self._run.vault
+        run = self._run
         for hold in holds:
-            if insist or schedule.is_due(run.status.holds[hold][2], vault.now()):
+            if insist or Failure.is_due(run.state.holds[hold].failure, run.runtime.now()):
                 await self._doubt([hold])
                 try:
-                    await self._engine.within(run, self._caller, functools.partial(self._call_release, hold))
+                    await within(run, self._caller, functools.partial(self._call_release, hold))
                 except Exception as error:
-                    record, _, before = run.status.holds[hold]
-                    failure = schedule.failed(before, error, vault.limits, vault.now())
-                    await self._record(functools.partial(dict.update, **{hold: (record, False, failure)}))
-                    stuck = "" if failure[1] else ", and is stuck"
+                    await run.update(functools.partial(self._note_failure, hold, error), self._claims, durable=True)
+                    stuck = ", and is stuck" if run.state.is_stuck else ""
                     run.log(logging.ERROR, f"could not release a hold{stuck}", error)
                 else:
-                    await self._forget({hold})
+                    await self._forget({hold}, last=last and hold == holds[-1])
+
+    def _note_failure(self, hold: str, error: Exception, status: Status) -> None:
+        now, text = self._run.runtime.now(), in_words(error)[:500]
+        status.state = machine.fail_release(status.state, hold, text, self._run.limits, now)
+        history.note(status, now, "failure", text)
 
     async def after_failure(self) -> None:
         """What the step took stays unsure, and so does what it released in a transaction."""
         gone = self._refused | (set() if self._revocable else self._released)
-        taken = {each: (self._intended[each], False, None) for each in self._taken}
+        taken = {each: self._intended[each] for each in self._taken}
         self.stored()
-        if taken and not await self._claims.leases[TURN].renew():
+        if taken and not await self._claims.renew():
             # Whoever took the turn from this worker may have released them before they were taken.
-            await self._claims.leases.pop(TURN).__aexit__()
-            await self._take_turn(any_epoch=True)
-            await self._record(lambda holds: holds.update(taken))
+            await self._claims.give_up()
+            await self._record(taken, any_epoch=True)
         elif gone:
             await self._forget(gone)
 
     # During a step's code
 
-    async def enter(self, release: object, k: Continuation, loan: Loan) -> str:
+    async def enter(self, release: object, k: Continuation, dependencies: Dependencies) -> str:
         """Make way for a new hold at the end of `k`, and return its id."""
         hold = random_text(6)
-        await self._intend({hold: self._sealed(release, k.bindings, loan)}, holds_in(k.bindings), loan)
+        await self._intend({hold: self._sealed(release, k.bindings, dependencies)}, holds_in(k.bindings), dependencies)
         return hold
 
-    async def return_to(self, k: Continuation, loan: Loan) -> None:
+    async def return_to(self, k: Continuation, dependencies: Dependencies) -> None:
         """Make way for those of its holds that are no longer held."""
-        bindings, on_record = k.bindings, self._run.status.holds
+        bindings, on_record = k.bindings, self._run.state.holds
         intended = {}
         for number, (name, value) in enumerate(bindings):
             if name == HOLD.name:
                 hold, take, release = value
-                sure = hold in self._taken or (hold in on_record and on_record[hold][1])
+                sure = hold in self._taken or (hold in on_record and on_record[hold].sure)
                 if not sure or hold in self._released:
-                    intended[hold] = self._sealed(release, bindings[:number], loan)
+                    intended[hold] = self._sealed(release, bindings[:number], dependencies)
                     self.missing.append((hold, take))
         if intended:
-            await self._intend(intended, holds_in(bindings), loan)
+            await self._intend(intended, holds_in(bindings), dependencies)
 
     async def take(self, hold: str, take: Callable[[], object]) -> None:
         try:
@@ -132,69 +140,76 @@ class Holds:
         self._released.discard(hold)
         self._taken.add(hold)
 
-    def settled(self, status: Status) -> Status:
-        """For the step's write. `status.inside` is already that of the new page."""
-        if not status.holds or TURN not in self._claims.leases:
-            return status
-        gone = self._refused | self._released
-        holds = {
-            each: (record, (sure or each in self._taken) and each in status.inside, failure)
-            for each, (record, sure, failure) in status.holds.items()
-            if each not in gone
-        }
-        return status._replace(holds=holds)
-
-    def stored(self) -> None:
-        self._taken, self._refused, self._released, self.missing = set(), set(), set(), []
-
-    def _sealed(self, release: object, bindings: Sequence[tuple[str, object]], loan: Loan) -> bytes:
-        with loan.in_force() as lent:
+    def _sealed(self, release: object, bindings: Sequence[tuple[str, object]], dependencies: Dependencies) -> bytes:
+        with dependencies.in_force() as lent:
             record = seal_with(self._run, release, bindings)
-        check_unattended(lent.used, loan, "a hold may have to be released")
+        check_unattended(lent.used, dependencies, "a hold may have to be released")
         return record
 
-    async def _intend(self, records: dict[str, bytes], inside: Container[str], loan: Loan) -> None:
-        await self._take_turn()
-        self._revocable = self._engine.around is not None or bool(loan.values)
-        others = self.in_the_way(inside)
-        await self._doubt(others)
-        for hold in others:
-            await self._call_release(hold, loan)
-            self._taken.discard(hold)
-            self._released.add(hold)
-        await self._record(lambda holds: holds.update({each: (data, False, None) for each, data in records.items()}))
+    async def _intend(self, records: dict[str, bytes], inside: Container[str], dependencies: Dependencies) -> None:
+        self._revocable = self._run.runtime.around is not None or bool(dependencies.values)
+        while not await self._record(records, unless=lambda: bool(self._in_the_way(inside))):
+            await self._doubt(others := self._in_the_way(inside))
+            for hold in others:
+                await self._call_release(hold, dependencies)
+                self._taken.discard(hold)
+                self._released.add(hold)
         self._intended |= records
         self._refused |= records.keys() - self._released  # until `take` has returned
 
-    async def _take_turn(self, *, any_epoch: bool = False) -> None:
-        run, patience = self._run, Patience(self._run.vault.limits.wait)
-        epoch = run.status.epoch
-        await run.exist()
-        while not await self._claims.take([TURN]):
-            await patience.wait()
-            if await run.find() is None or run.lapsed or (run.status.epoch != epoch and not any_epoch):
+    def _in_the_way(self, of: Container[str]) -> list[str]:
+        """What has to be released before code runs inside just those holds, innermost first."""
+        return [
+            name
+            for name, hold in reversed([*self._run.state.holds.items()])
+            if name not in self._refused | self._released and (name not in of or not (hold.sure or name in self._taken))
+        ]
+
+    # The record
+
+    async def _record(
+        self,
+        intended: Mapping[str, bytes],
+        *,
+        unless: Callable[[], bool] = bool,
+        any_epoch: bool = False,
+    ) -> bool:
+        """Wait for the turn, and put holds on record, `unless` something is then found to be in the way.
+
+        While the run has no holds nobody can have the turn, and the write itself takes it for this step's claim.
+        """
+        run, claims, patience = self._run, self._claims, Patience(self._run.limits.wait)
+        epoch = run.state.epoch
+        await run.create()
+        while True:
+            needed = run.state.turn_key or (None if claims.fence else TURN)
+            if needed is None or await run.claim(claims, [needed]):
+                if unless():
+                    return False
+                assert claims.fence
+                turn = run.state.turn or ("" if TURN in claims else claims.fence.key)
+                status = run.status.copy()
+                status.state = machine.doubt(run.state, (), intended)._replace(turn=turn)
+                if await run.save(status, {}, claims, durable=True):
+                    return True
+                if not await claims.renew():
+                    raise Superseded
+            else:
+                await patience.wait()
+            if await run.find() is None or run.lapsed or (run.state.epoch != epoch and not any_epoch):
                 raise Superseded
 
     async def _doubt(self, doubted: list[str]) -> None:
         """Also if they are unsure already, unless that is known to be durable."""
         run = self._run
-        if doubted and (run.confirmed != run.version or any(run.status.holds[each][1] for each in doubted)):
-            await self._record(
-                lambda holds: holds.update({each: (holds[each][0], False, holds[each][2]) for each in doubted})
-            )
+        if run.confirmed != run.version or any(run.state.holds[each].sure for each in doubted):
+            await run.apply(lambda state: machine.doubt(state, doubted), self._claims, durable=True)
 
-    async def _forget(self, gone: set[str]) -> None:
-        await self._record(lambda holds: [holds.pop(each, None) for each in gone])
+    async def _forget(self, gone: set[str], *, last: bool = False) -> None:
+        await self._run.apply(lambda state: machine.forget(state, gone), self._claims, last=last, durable=True)
 
-    async def _record(self, change: Callable[[Any], object]) -> None:
-        def changed(status: Status) -> Status:
-            change(holds := dict(status.holds))
-            return status._replace(holds=holds)
-
-        await self._run.update(changed, self._claims.leases.get(TURN), durable=True)
-
-    async def _call_release(self, hold: str, loan: Loan) -> None:
-        release, bindings = opened(self._run, self._run.status.holds[hold][0], loan)
+    async def _call_release(self, hold: str, dependencies: Dependencies) -> None:
+        release, bindings = opened(self._run, self._run.state.holds[hold].release, dependencies)
         async with asyncio.timeout(_RELEASING):
             with bindings, no_stray_cancellation():
                 await _call(release)
@@ -204,14 +219,3 @@ async def _call(function: Callable[[], object]) -> None:
     with barrier():
         if inspect.isawaitable(result := function()):
             await result
-
-
-@contextlib.contextmanager
-def no_stray_cancellation() -> Iterator[None]:
-    """The app's code may await something that was cancelled. That is a failure like any other, and counts as one."""
-    try:
-        yield
-    except asyncio.CancelledError as error:
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise
-        raise RuntimeError("it awaited something that had been cancelled") from error

@@ -7,17 +7,18 @@ from typing import Any
 
 from effectful import Continuation, Dynamic, NotSerializable
 
-from ..engine import Loan
-from ..storage.run import Run
-from .stops import OWN
+from ..callers import Dependencies
+from ..storage.run import StoredRun
+from .suspensions import OWN
 
 sealing = ContextVar("effectful.web.sealing", default=False)
 """For values that may be pickled anywhere but in a flow."""
 
 DRAWING = "drawing"
+INHERITED = "inherited"
 
 
-def seal_state(run: Run, key: str, k: Continuation) -> bytes:
+def seal_state(run: StoredRun, key: str, k: Continuation) -> bytes:
     token = sealing.set(True)
     try:
         return run.seal(key, k)
@@ -29,7 +30,7 @@ def seal_state(run: Run, key: str, k: Continuation) -> bytes:
         sealing.reset(token)
 
 
-def _blame_argument(run: Run, k: Continuation) -> NotSerializable | None:
+def _blame_argument(run: StoredRun, k: Continuation) -> NotSerializable | None:
     """The last frame is the library's, and holds the arguments that the one before it gave to `ask` or `choose`."""
     *callers, own = k.frames
     for name, value in vars(own.variables["question"]).items() if callers else ():
@@ -48,14 +49,16 @@ def _blame_argument(run: Run, k: Continuation) -> NotSerializable | None:
     return None
 
 
-def seal_with(run: Run, value: object, bindings: Iterable[tuple[str, object]]) -> bytes:
+def seal_with(run: StoredRun, value: object, bindings: Iterable[tuple[str, object]]) -> bytes:
     """Something to use without the continuation, with the flow's bindings: a question to draw, or a release."""
     return run.seal(DRAWING, (value, [each for each in bindings if not each[0].startswith(OWN)]))
 
 
-def opened(run: Run, data: bytes, loan: Loan) -> tuple[Any, contextlib.AbstractContextManager[None]]:
+def opened(
+    run: StoredRun, data: bytes, dependencies: Dependencies
+) -> tuple[Any, contextlib.AbstractContextManager[None]]:
     """What `seal_with` was given, and a block in which those bindings hold."""
-    value, bindings = loan.unseal(run, DRAWING, data)
+    value, bindings = dependencies.unseal(run, DRAWING, data)
     return value, bound(bindings) if bindings else contextlib.nullcontext()
 
 
@@ -67,8 +70,8 @@ def bound(bindings: list[tuple[str, object]]) -> Iterator[None]:
         yield
 
 
-def check_unattended(used: set[str], loan: Loan, what: str) -> None:
-    if needed := sorted(used & loan.attended_only):
+def check_unattended(used: set[str], dependencies: Dependencies, what: str) -> None:
+    if needed := sorted(used & dependencies.attended_only):
         raise TypeError(
             f"{what} without a request, but still needs `{needed[0]}`, which is a dependency that only a request can "
             f"give. Copy what is needed into a local beforehand, as in `{needed[0]}_id = {needed[0]}.id`."

@@ -1,4 +1,4 @@
-"""Running one step: from a start or a stored page to the next page, through any commits on the way.
+"""Running one step: claim it, run the flow from a start or a stored page to the next page, and write.
 
 The flow's code runs in stretches, each inside the caller's dependencies and `around_step`. A stretch ends at a commit
 or a page. What is to be stored is sealed before those are left, and written after.
@@ -14,32 +14,30 @@ from typing import Any
 from effectful import Continuation, NoPrompt, StaleContinuation, reset
 from effectful.stores import StoreUnavailable
 
-from ..engine import NO_LOAN, Caller, Engine, Frozen, Loan
+from .. import machine, outbox
+from ..callers import NO_DEPENDENCIES, Addressee, Caller, Dependencies, Frozen
 from ..errors import DeadlinePassed, Pressed, Stale, Superseded, TooMuch
+from ..events import receiving
 from ..locals import Local
 from ..questions import Question
-from ..storage import events
-from ..storage.ids import new_page_id
-from ..storage.records import (
-    BUTTON,
-    DEADLINE,
-    EVENT,
-    STATE,
-    TURN,
-    WAKE,
-    Kind,
-    Page,
-)
-from ..storage.run import Run
-from . import pages
+from ..state import TURN, Arrival, Cause, Message, Stuck
+from ..storage.claims import Claims
+from ..storage.ids import new_page_id, page_id_after
+from ..storage.records import FUNCTION, RESULT, START, STATE, Kind, Page
+from ..storage.run import StoredRun
+from . import pages, waking
 from .asking import Asking
-from .claims import Claims
-from .holds import Holds, no_stray_cancellation
+from .holds import Holds
 from .pages import Made
-from .stops import FLOW, Checkpoint, Entering, Lead, Plan, Refill, Waiting
+from .scopes import no_stray_cancellation, within
 from .storing import Storing
+from .suspensions import FLOW, Checkpoint, Destination, Entering, Plan, Refill, Suspension
+from .tracing import span
 
 running: "Local[Step | None]" = Local("effectful.web.step", None)
+
+_FOLLOWING = 0.5  # seconds after which further steps that are ready are left to the workers
+_IN_A_ROW = 100
 
 
 def current_step() -> "Step":
@@ -52,28 +50,105 @@ def current_step() -> "Step":
     return step
 
 
+async def take_step(
+    run: StoredRun, caller: Caller, plan: Plan, claims: Claims | None = None, *, abandoned: bool = False
+) -> Destination | None:
+    """None if somebody else is at it, or if the run has changed since the plan was made."""
+    async with contextlib.nullcontext(claims) if claims else run.claims() as held:
+        if not await run.claim(held, _claims_for(run, plan)):
+            return None
+        if plan.cause and not await waking.begin(run, plan, held, counts=not caller.present, abandoned=abandoned):
+            return None
+        if isinstance(run.state.phase, Stuck):
+            return Destination(run.state.newest)
+        with span(run, caller.present):
+            return await Step(run, caller, held, plan).take()
+
+
+def _claims_for(run: StoredRun, plan: Plan) -> list[str]:
+    """Repeats of a submission meet at the first. Other tabs run beside it, unless holds or time are at stake."""
+    if plan.cause:
+        return machine.claims(run.state)
+    guarded = plan.page is not None and bool(plan.page.holds or plan.page.deadline)
+    return [key for key in (TURN if guarded else plan.key, run.state.turn_key) if key]
+
+
+async def follow_on(run: StoredRun, caller: Caller, destination: Destination) -> Destination:
+    """After a step. It may have left messages, or ended at a wait whose event is there, or past a deadline."""
+    runtime, began = run.runtime, run.runtime.now()
+    with contextlib.suppress(Superseded, StoreUnavailable):  # the run is due for whatever is left undone
+        for _ in range(_IN_A_ROW):
+            if run.state.outbox:
+                await outbox.deliver(run)
+            if run.state.cause or (plan := await waking.due(run, new=True)) is None:
+                await waking.rest(run)
+                return destination
+            if runtime.closing or runtime.now() > began + _FOLLOWING:
+                break
+            if (further := await take_step(run, caller, plan)) is None:
+                return destination
+            destination = further
+        if await run.save(run.status.copy(), ready=True):
+            await runtime.announce()
+    return destination
+
+
 class Step:
-    def __init__(self, engine: Engine, run: Run, caller: Caller, claims: Claims, plan: Plan) -> None:
+    def __init__(self, run: StoredRun, caller: Caller, claims: Claims, plan: Plan) -> None:
         self.run = run
         self.caller = caller
-        self.loan = NO_LOAN
-        self.holds = Holds(engine, run, caller, claims)
+        self.dependencies = NO_DEPENDENCIES
+        self.holds = Holds(run, caller, claims)
         self.promised: list[tuple[str, Any]] = []  # the coroutines of ask, choose and the like, with their names
-        self._engine = engine
-        self._claims = claims
         self._plan = plan
         self._storing = Storing(run, caller, claims, plan, self.holds)
+        self.batch = self._storing.batch
         self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
-        self._verdict = plan.verdict
-        self._received: str | None = None  # the name of the event that the flow has just been given
+        self._news = plan.cause or (Cause(Cause.BUTTON, plan.button) if plan.button else None)
+        """What the flow is yet to be told there."""
+        self._value: object = None  # of the event
+        self._received: Arrival | None = None
         self._raised: BaseException | None = None
         self._checkpoint: Continuation | None = None
+        self._ids = 0
 
     # What the flow calls, from inside its own bindings
 
     def new_page_id(self) -> str:
-        return new_page_id(self.run.status.pages + len(self._storing.ledger.pages))
+        """Each attempt at a step that must finish makes the same ones, since a provider may have been told of them."""
+        run = self.run
+        if self._storing.cause is None:
+            return new_page_id(run.status.pages + len(self.batch.pages))
+        self._ids += 1
+        return page_id_after(f"{run.id} {run.state.newest} {self.batch.epoch} {self._ids}")
+
+    @property
+    def addressee(self) -> Addressee:
+        """For the same reason, those are for whoever had the run, and not for whoever makes the attempt."""
+        status = self.run.status
+        if self._storing.cause is None or not status.home:
+            return Addressee(self.caller.browser, self.caller.home)
+        checkpoint = status.checkpoint and Page(*status.checkpoint[0])
+        committer = checkpoint.browser if checkpoint and checkpoint.kind == Kind.CHECKPOINT else None
+        return Addressee(committer or status.browser, status.home)
+
+    async def make(self, kind: str, page: Callable[[Any], Any], buttons: tuple[str, ...]) -> tuple[str, Frozen]:
+        """The id of a page that the flow makes itself, and what it shows."""
+        page_id = self.new_page_id()
+        return page_id, await self.caller.make(self.run, page_id, kind, page, buttons, self.addressee)
+
+    def need_background(self, function: str) -> None:
+        if not self.run.runtime.background:
+            raise RuntimeError(
+                f"{function}() needs workers that run steps without a request. Pass Flows(background=True), once no "
+                "flow needs `current_request` after a commit, a wait or a deadline."
+            )
+
+    @property
+    def is_transactional(self) -> bool:
+        """Whether what its code does may yet be rolled back."""
+        return self.run.runtime.around is not None or self.dependencies.transactional
 
     @property
     def asking(self) -> Asking:
@@ -81,157 +156,174 @@ class Step:
 
     def next_page(self) -> Page:
         """What the page that the flow reaches next takes from those before it."""
-        at, plan, epoch = self._at, self._plan, self._storing.ledger.epoch
+        at, plan, epoch = self._at, self._plan, self.batch.epoch
         if plan.again and (at is None or at.page_id == plan.page_id):
             return self.asking.amended(plan.again)
         return self.asking.amended(pages.successor(at.page_id if at else "", at and at.page, epoch, self.asking.given))
 
-    def ask(self, question: Question[Any]) -> Callable[[Continuation], Waiting]:
+    def ask(self, question: Question[Any]) -> Callable[[Continuation], Suspension]:
         self.caller.expect(question.template)
         kind = Kind.REVIEW if question.identity() == Kind.REVIEW else Kind.QUESTION
-        return functools.partial(Waiting, self.new_page_id(), kind, question, None, question.buttons, None)
+        return functools.partial(Suspension, self.new_page_id(), kind, question, None, question.buttons, None)
 
-    async def arrive(self) -> Any:
+    async def arrive(self) -> tuple[Arrival, object] | None:
         """The first thing at a page that is resumed: take its holds again, and raise or return what ended it."""
-        verdict, self._verdict = self._verdict, None
+        news, self._news = self._news, None
         while self.holds.missing:
             try:
                 await self.holds.take(*self.holds.missing.pop(0))
             except Exception:
                 self.holds.missing.clear()
                 raise
-        if verdict is None:
+        if news is None:
             return None
-        if verdict[0] == DEADLINE:
+        if news.kind == Cause.DEADLINE:
             self._raised = DeadlinePassed("the time that `deadline` allowed has run out")
             raise self._raised
-        if verdict[0] == BUTTON:
-            raise Pressed(verdict[1])
-        if verdict[0] == EVENT and self.run.status.wait:
-            self._received = self.run.status.wait[0]
-        return verdict[1]
+        if news.kind == Cause.BUTTON:
+            raise Pressed(news.text)
+        self._received = news.arrival
+        return news.arrival and (news.arrival, self._value)
 
     async def answer(self, question: Question[Any]) -> Any:
         """The value of the submission, or a `Refill`."""
-        if self._verdict or self.holds.missing:
+        if self._news or self.holds.missing:
             await self.arrive()
         assert self._at
-        return await self._storing.asking.answer(question, self._at.page_id, self._at.page)
+        return await self.asking.answer(question, self._at.page_id, self._at.page)
 
     # Running it
 
-    async def take(self) -> Lead:
-        run = self.run
+    async def take(self) -> Destination:
+        run, cause = self.run, self._plan.cause
         try:
-            if self._plan.key == WAKE and run.status.pages >= run.vault.limits.pages:
-                raise TooMuch("pages", run.vault.limits.pages)
-            if run.status.holds:
+            if cause and cause.kind != Cause.COMMIT and run.status.pages >= run.limits.pages:
+                raise TooMuch("pages", run.limits.pages)
+            if run.state.holds:
                 await self._make_way()
             with contextlib.nullcontext() if self.caller.present else no_stray_cancellation():
-                lead = await self._stretches()
+                destination = await self._stretches()
         except Exception as error:
             self.caller.settle(stored=False)
-            with contextlib.suppress(StoreUnavailable, Superseded):  # the run's alarm is for what is left
-                await self._storing.failed(error)
+            if not isinstance(error, StoreUnavailable):
+                with contextlib.suppress(StoreUnavailable, Superseded):  # the run is due for what is left
+                    await self._storing.failed(error)
             raise
         finally:
             self._storing.files.close()
         self.caller.settle(stored=True)
-        if run.status.holds and TURN in self._claims.leases:
+        if run.state.holds:
             with contextlib.suppress(StoreUnavailable, Superseded):
-                await self.holds.tidy()
-        return lead
+                await self.holds.tidy(last=True)
+        return destination
 
-    async def _stretches(self) -> Lead:
+    async def _stretches(self) -> Destination:
         while True:
             try:
-                stop = await self._engine.within(self.run, self.caller, self._stretch)
+                stop = await within(self.run, self.caller, self._stretch)
             except DeadlinePassed as error:
                 if error is not self._raised:
                     raise
                 self.run.log(logging.WARNING, "ends at its deadline, since it does not catch DeadlinePassed")
                 await self.holds.after_failure()
-                self._storing.ledger.records.clear()
-                stop = await self._reach(Waiting(self.new_page_id(), Kind.FINAL, None, None, (), None, None))
+                self.batch.discard()
+                stop = await self._reach(Suspension(self.new_page_id(), Kind.FINAL))
             finally:
-                await self._note_received()
+                if self._received:
+                    await self._note_received(self._received)
             if stop is None:
-                return Lead(None)
+                return Destination(None)
             if isinstance(stop, Refill):
                 assert self._at
                 return await self._storing.stay(self._at, stop)
             if stop.page.kind != Kind.CHECKPOINT:
                 return await self._storing.end(stop)
             await self._storing.commit(stop)
-            self._raised = None
+            self._raised, self._ids = None, 0
+            if self.run.state.outbox:
+                await outbox.deliver(self.run)
 
-    async def _note_received(self) -> None:
+    async def _note_received(self, arrival: Arrival) -> None:
         """Before the step is stored, so that no crash can have a payment both served and logged as never received."""
-        name, self._received = self._received, None
-        if name is not None:
+        self._received = None
+        if arrival.stream:
             with contextlib.suppress(StoreUnavailable):
-                await events.note_received(self.run.vault, name)
+                await receiving.note_received(self.run, arrival)
 
     async def _make_way(self) -> None:
         """A visitor who answers a page on another branch has left what the run holds, unless the answer is refused."""
-        plan = self._plan
+        plan, holds = self._plan, self.run.state.holds
         if plan.aside or plan.revisit is not None:
             return
-        if leaving := self.holds.in_the_way(plan.page.holds if plan.page else ()):
-            sure = any(self.run.status.holds[each][1] for each in leaving)
-            if not sure or await self._storing.asking.may_be_accepted(self._engine, self.caller):
+        if leaving := [name for name in reversed([*holds]) if not (plan.page and name in plan.page.holds)]:
+            sure = any(holds[name].sure for name in leaving)
+            if not sure or await self.asking.may_be_accepted(self.caller):
                 await self.holds.let_go(leaving)
 
-    async def _stretch(self, loan: Loan) -> Made | Refill | None:
-        self.loan = loan
+    async def _stretch(self, dependencies: Dependencies) -> Made | Refill | None:
+        self.dependencies = dependencies
         with running.bind(self):
             result = await self._begin()
             while True:
                 self._check_awaited()
                 if type(result) is Entering:
-                    result = await result.k.once(await self.holds.enter(result.release, result.k, loan))
-                elif type(result) is Refill:
-                    return result if self._at and self._at.page_id == self._plan.page_id else self._at
+                    result = await result.k.once(await self.holds.enter(result.release, result.k, dependencies))
+                elif type(result) is Refill or (
+                    self.asking.unseen and (type(result) is Checkpoint or self.batch.messages)
+                ):  # only the visitor may send the answer that leads to a commit or a message
+                    self.batch.messages.clear()
+                    stays = type(result) is Refill and self._at and self._at.page_id == self._plan.page_id
+                    return result if stays else self._at
                 elif type(result) is Checkpoint:
-                    if self._storing.asking.unseen:  # only the visitor may send the answer that leads to a commit
-                        return self._at
                     self._checkpoint = result.k
-                    return await self._reach(
-                        Waiting(self.new_page_id(), Kind.CHECKPOINT, None, None, (), None, result.k)
-                    )
-                elif type(result) is not Waiting:
-                    frozen = await self.caller.freeze(self.run, result)
-                    return None if self._is_all(frozen) else await self._reach(self._last(frozen))
+                    return await self._reach(Suspension(self.new_page_id(), Kind.CHECKPOINT, k=result.k))
+                elif type(result) is not Suspension:
+                    return await self._finish(await self.caller.freeze(self.run, result))
                 else:
                     made = await self._reach(result)
-                    if not self._storing.asking.passing:
+                    if not self.asking.passing:
                         return made
                     assert result.k
                     result = await self._resume(result.k, None)
 
-    def _is_all(self, frozen: Frozen) -> bool:
-        return self.run.version == 0 and self.caller.takes(frozen)
-
-    def _last(self, frozen: Frozen) -> Waiting:
-        return Waiting(self.new_page_id(), Kind.FINAL, None, frozen, (), None, None)
+    async def _finish(self, frozen: Frozen) -> Made | None:
+        run = self.run
+        if run.version == 0 and not self.batch.messages and self.caller.takes(frozen):
+            return None
+        if run.state.parent:
+            result = run.runtime.seal(run.state.parent, RESULT, frozen.result)
+            if len(result) > run.limits.state_size:
+                raise TooMuch("state_size", run.limits.state_size)
+            self.batch.messages.append(Message(Message.REPORT, run.state.parent, result))
+        return await self._reach(Suspension(self.new_page_id(), Kind.FINAL, frozen=frozen))
 
     async def _begin(self) -> Any:
-        plan, at, status = self._plan, self._at, self.run.status
+        plan, at, run, cause = self._plan, self._at, self.run, self._storing.cause
         if at is None:
-            return await reset(FLOW, self.caller.begin, plan.arguments, self.loan)
+            return await (
+                self._begin_child() if cause else reset(FLOW, self.caller.begin, plan.arguments, self.dependencies)
+            )
         # After a commit the flow is loaded anew if it has any of the caller's values, since those have ended.
-        k = self._checkpoint if self._checkpoint and not self.loan.values else self._load(at)
-        if at.page.kind == Kind.CHECKPOINT:
-            return await self._resume(k, status.pending and status.pending[1])
+        k = self._checkpoint if self._checkpoint and not self.dependencies.values else self._load(at)
+        if cause and cause.kind == Cause.COMMIT:
+            return await self._resume(k, cause.text)
         if plan.again:
             return self.ask(k.frames[-1].variables["question"])(k)
-        if self._verdict and self._verdict[0] == EVENT and status.wait and status.wait[0]:
-            self._verdict = EVENT, events.value_of(self.run.vault, status.wait[0], self._verdict[1])
+        if cause and (arrival := cause.arrival) and arrival.data:
+            self._value = receiving.value_of(run, arrival)
         return await self._resume(k, None if at.page.kind in (*Kind.ASKED, Kind.WAIT) else self.caller.arrival)
+
+    async def _begin_child(self) -> Any:
+        run, self._news = self.run, None
+        start, function = (await run.runtime.store.read(run.id, (START, FUNCTION))).records
+        arguments = run.unseal(START, start or b"")
+        if function is not None:
+            return await reset(FLOW, functools.partial(run.unseal(FUNCTION, function), **arguments))
+        return await reset(FLOW, self.caller.begin, arguments, self.dependencies)
 
     def _load(self, at: Made) -> Continuation:
         try:
-            k: Continuation = self.loan.unseal(self.run, STATE + at.page_id, at.state or b"")
+            k: Continuation = self.dependencies.unseal(self.run, STATE + at.page_id, at.state or b"")
         except StaleContinuation as error:
             self.run.log(logging.WARNING, f"cannot be resumed: {error}")
             raise Stale(can_carry_on=False) from error
@@ -239,21 +331,20 @@ class Step:
 
     async def _resume(self, k: Continuation, value: object) -> Any:
         if self._at and self._at.page.holds:
-            await self.holds.return_to(k, self.loan)
+            await self.holds.return_to(k, self.dependencies)
         return await k.once(value)
 
     def _check_awaited(self) -> None:
         for name, coroutine in self.promised:
             if inspect.getcoroutinestate(coroutine) == inspect.CORO_CREATED:
                 coroutine.close()
-                raise TypeError(
-                    f"the flow at {self.run.status.route} never awaited {name}(). Write `await {name}(...)`."
-                )
+                raise TypeError(f"the flow at {self.run.route} never awaited {name}(). Write `await {name}(...)`.")
 
-    async def _reach(self, waiting: Waiting) -> Made:
-        ledger, start = self._storing.ledger, self.next_page()
-        made = pages.make(self.run, ledger, self.caller, self.loan, start, waiting)
-        page = await self._storing.asking.reach(waiting.question, made.page_id, made.page, self.loan)
+    async def _reach(self, suspension: Suspension) -> Made:
+        batch, asking, start = self.batch, self.asking, self.next_page()
+        browser = self.addressee.browser if self._storing.cause else self.caller.browser
+        made = pages.make(self.run, batch, self.caller, browser, self.dependencies, start, suspension)
+        page = await asking.reach(suspension.question, made.page_id, made.page, self.dependencies)
         self._at = made = made if page is made.page else made._replace(page=page)
-        ledger.add(made.page_id, page)
+        batch.add(made.page_id, page)
         return made

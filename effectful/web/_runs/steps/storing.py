@@ -1,148 +1,153 @@
-"""Storing a step: what its commit, its last page, a refusal or a failure makes of the run's status."""
+"""Storing a step: giving the machine its commit, its last page, a refusal or a failure, and writing the result."""
 
 import logging
 import uuid
 from typing import Any
 
-from effectful.stores import StoreUnavailable
-
-from ..engine import Caller
-from ..errors import Superseded
-from ..storage import events, schedule
-from ..storage.records import (
-    EVENT,
-    OUTCOME,
-    TURN,
-    TYPED,
-    WAKE,
-    Outcome,
-    Status,
-    Verdict,
-)
-from ..storage.run import Run
-from ..storage.vault import log
-from . import pages
+from .. import machine
+from ..callers import Caller
+from ..errors import Superseded, in_words
+from ..runtime import log
+from ..state import TURN, AtPage, Cause, Finished, Phase, Stepping, Waiting
+from ..storage import history
+from ..storage.claims import Claims
+from ..storage.records import TYPED, Kind, Outcome
+from ..storage.run import Resumable, StoredRun
+from ..storage.status import Status
 from .asking import Asking
-from .claims import Claims
+from .batch import Batch
 from .files import Files
 from .holds import Holds
-from .ledger import Ledger
 from .pages import Made
-from .stops import Lead, Plan, Refill
+from .suspensions import Destination, Plan, Refill
 
 _REMEMBERED = 32_768  # the most bytes of a page and its state that stay in the worker's memory
 _UNDELIVERED = 8  # how many deliveries a run keeps for browsers that never came for them
+_HAPPENINGS = {Kind.CHECKPOINT: "commit", Kind.WAIT: "wait", Kind.FINAL: "end"}
 
 
 class Storing:
-    def __init__(self, run: Run, caller: Caller, claims: Claims, plan: Plan, holds: Holds) -> None:
+    def __init__(self, run: StoredRun, caller: Caller, claims: Claims, plan: Plan, holds: Holds) -> None:
         self._run = run
         self._caller = caller
-        self._holds = holds
         self._claims = claims
         self._plan = plan
-        self._lease = claims.leases.get(plan.key or "")
+        self._holds = holds
+        self._from = plan.page_id
+        self.cause = plan.cause
+        """Of the part of the step that is not yet stored."""
         self.files = Files(run, plan.submission)
-        self.ledger = Ledger(run, self._lease, self.files, claims)
-        self.asking = Asking(run, self.ledger, self.files, plan, caller.browser)
+        self.batch = Batch(run, claims, self.files)
+        self.asking = Asking(run, self.batch, self.files, plan, caller.browser)
 
     async def commit(self, made: Made) -> None:
-        await self._write(made, pending=(self._plan.key or OUTCOME, str(uuid.uuid4())))
+        fence, cause = self._claims.fence, Cause(Cause.COMMIT, str(uuid.uuid4()))
+        await self._write(made, Stepping(cause, fence.key if fence else TURN, self._plan.key))
+        self.cause, self._from = cause, made.page_id
         self._caller.settle(stored=True)
-        if self._lease is None and await self._claims.take([OUTCOME]):  # or a worker would take the commit over
-            self._lease = self._claims.leases[OUTCOME]
-            self.ledger = Ledger(self._run, self._lease, self.files, self._claims)
-            self.asking = Asking(self._run, self.ledger, self.files, self._plan, self._caller.browser)
-        elif self._lease is None:
+        if fence is None and not await self._run.claim(self._claims, [TURN]):  # or a worker would take the commit over
             raise Superseded
 
-    async def end(self, made: Made) -> Lead:
+    async def end(self, made: Made) -> Destination:
         run, plan = self._run, self._plan
         if plan.aside:
-            await self.ledger.write(self._stamp)
-            return Lead(made.page_id)
+            await self.batch.write(self._stay)
+            return Destination(made.page_id)
         delivery = await self._caller.conclude()
-        if plan.key and plan.key.startswith(OUTCOME):
-            self.ledger.put(plan.key, Outcome(made.page_id, self._caller.browser))
-        size = _REMEMBERED + 1 if TYPED + made.page_id in self.ledger.records else self.ledger.size
-        await self._write(made, delivery=delivery)
-        if size <= _REMEMBERED and not run.status.undelivered:
-            run.remember(made.page_id, made.page, made.state)
-        return Lead(made.page_id)
+        if plan.key:
+            self.batch.put(plan.key, Outcome(made.page_id, self._caller.browser))
+        small = self.batch.size <= _REMEMBERED and TYPED + made.page_id not in self.batch.records
+        await self._write(made, self._phase_at(made), delivery)
+        if small and made.page.kind not in Kind.PASSING and not run.status.undelivered:
+            run.remember(Resumable(made.page_id, made.page, made.state))
+        return Destination(made.page_id)
 
-    async def stay(self, at: Made, refill: Refill) -> Lead:
+    async def stay(self, at: Made, refill: Refill) -> Destination:
         """With no new page and no outcome, so that the same answer is checked afresh if it comes again."""
+        self.batch.messages.clear()
 
-        async def change(status: Status) -> Status:
+        def change(status: Status) -> None:
             if self._holds.moved:  # the holds are this page's now, so its deadline has to be the run's
-                status = self._holds.settled(pages.moved_to(status, at, self._caller, None, True))
-            return await self._stamp(status)
+                self._move(status, at, self._phase_at(at))
+            self._stay(status)
 
-        await self.ledger.write(change, durable=self._holds.moved)
+        await self.batch.write(change, durable=self._holds.moved)
         self._holds.stored()
-        return Lead(at.page_id, refill.refused)
-
-    async def _stamp(self, status: Status) -> Status:
-        return status._replace(answered=True, branched=True)
-
-    async def _write(
-        self, made: Made, *, pending: tuple[str, str] | None = None, delivery: tuple[Any, ...] | None = None
-    ) -> None:
-        run, plan = self._run, self._plan
-
-        async def change(status: Status) -> Status:
-            verdict: Verdict | None = None
-            if made.wait and made.wait[0] is not None:
-                verdict = await self._listen(made.wait[0], made.page.deadline)
-                status = run.status
-            branched = status.branched or plan.again is not None or status.newest not in ("", *self._own_pages)
-            answered = status.answered or plan.page is not None or not self._caller.present
-            status = self._holds.settled(pages.moved_to(status, made, self._caller, pending, answered))
-            if delivery:
-                older = list(status.undelivered.items())[1 - _UNDELIVERED :]
-                status = status._replace(undelivered=dict([*older, (made.page_id, delivery)]))
-            if verdict or branched != status.branched or (status.late and status.late in self.asking.topics):
-                late = "" if status.late in self.asking.topics else status.late
-                status = status._replace(verdict=verdict, branched=branched, late=late)
-            return status
-
-        # What follows a commit or a wait is as durable as that, or a receipt that was shown could be lost.
-        durable = bool(pending or made.wait or run.status.pending or plan.key == WAKE or self._holds.moved)
-        durable = durable or made.page.holds != run.status.inside  # so that a release may follow at once
-        await self.ledger.write(change, last=pending is None, durable=durable)
-        self._holds.stored()
-        if log.isEnabledFor(logging.INFO):
-            event = "committed at" if pending else "waits at" if made.state else "finished"
-            run.log(logging.INFO, f"{event} {made.place}")
-
-    @property
-    def _own_pages(self) -> tuple[str, ...]:
-        return (self._run.status.newest,) if self._run.status.pending else (self._plan.page_id,)
-
-    async def _listen(self, name: str, deadline: float | None) -> Verdict | None:
-        run, vault = self._run, self._run.vault
-        await run.exist()
-        until = max(vault.now(), deadline or 0) + vault.limits.idle + vault.limits.claim
-        sent = await events.register(vault, name, run.id, run.version, until)
-        return (EVENT, sent.data) if sent and (deadline is None or sent.at <= deadline) else None
+        return Destination(at.page_id, refill.refused)
 
     async def failed(self, error: Exception) -> None:
-        """A step that cannot be abandoned is tried again. A visitor's attempts do not count towards being stuck."""
-        run, vault, plan = self._run, self._run.vault, self._plan
-        if isinstance(error, StoreUnavailable):
-            return
-        epoch = self.ledger.epoch
+        """A step that must finish is tried again. A visitor's attempts do not count towards being stuck."""
+        run, cause, epoch, text = self._run, self.cause, self.batch.epoch, in_words(error)[:500]
 
-        def change(status: Status) -> Status:
-            if status.epoch != epoch:
-                raise Superseded
-            failure = schedule.failed(status.failure, error, vault.limits, vault.now(), counts=not self._caller.present)
-            return status._replace(failure=failure, verdict=None if status.pending else plan.verdict)
+        def change(status: Status) -> None:
+            assert cause
+            machine.check_epoch(status.state, epoch)
+            now, counts = run.runtime.now(), not self._caller.present
+            status.state = machine.fail(status.state, cause, text, run.limits, now, counts=counts)
+            history.note(status, now, "failure", text)
 
         try:
-            if not isinstance(error, Superseded) and (run.status.pending or plan.key == WAKE):
-                await run.update(change, self._lease)
+            if cause and not isinstance(error, Superseded):
+                await run.update(change, self._claims)
         finally:
-            if TURN in self._claims.leases:
-                await self._holds.after_failure()
-                await self._holds.tidy()
+            await self._holds.after_failure()
+            await self._holds.tidy()
+
+    def _phase_at(self, made: Made) -> Phase:
+        page, wait = made.page, made.wait
+        if wait is not None:
+            now, handover = self._run.runtime.now(), page.view is not None
+            return Waiting(now, wait.names, wait.children, wait.until, page.deadlines, made.site, handover)
+        return Finished() if page.kind == Kind.FINAL else AtPage(page.deadlines)
+
+    async def _write(self, made: Made, phase: Phase, delivery: tuple[Any, ...] | None = None) -> None:
+        run = self._run
+        run.runtime.on_storing(self.cause is not None and self.cause.kind == Cause.COMMIT)
+
+        def change(status: Status) -> None:
+            if self._plan.again is not None or status.state.newest not in ("", self._from):
+                status.branched = True
+            if status.late and status.late in self.asking.topics:
+                status.late = ""
+            if delivery:
+                older = list(status.undelivered.items())[1 - _UNDELIVERED :]
+                status.undelivered = dict([*older, (made.page_id, delivery)])
+            self._move(status, made, phase)
+
+        # What follows a commit or a wait is as durable as that, or a receipt that was shown could be lost.
+        durable = bool(self.cause or made.page.kind in Kind.PASSING or self.batch.messages or self._holds.moved)
+        durable = durable or made.page.holds != run.state.inside  # so that a release may follow at once
+        durable = durable or (isinstance(phase, Finished) and bool(run.state.children))
+        await self.batch.write(change, last=not isinstance(phase, Stepping), durable=durable)
+        self._holds.stored()
+        if log.isEnabledFor(logging.INFO):
+            event = "committed at" if isinstance(phase, Stepping) else "waits at" if made.state else "finished"
+            run.log(logging.INFO, f"{event} {made.place}")
+
+    def _move(self, status: Status, made: Made, phase: Phase) -> None:
+        run, caller, batch, page = self._run, self._caller, self.batch, made.page
+        reached = machine.Reached(
+            batch.epoch,
+            made.page_id,
+            phase,
+            page.holds,
+            self.cause,
+            answered=caller.present and self._plan.page is not None,
+            away=page.kind == Kind.RETURN,
+            link=page.kind == Kind.LINK,
+            messages=tuple(batch.messages),
+            children=batch.children,
+        )
+        if self.cause and self.cause.arrival:
+            history.note(status, status.updated, "event")
+        status.state = self._holds.settled(machine.reach(status.state, reached, run.limits, status.updated))
+        status.checkpoint = ((*page,), made.state) if page.kind in Kind.PASSING and made.state else None
+        status.place, status.title = made.place, made.title
+        if caller.present:
+            status.own(caller.browser, caller.user)
+            status.browser, status.home = caller.browser, caller.home
+        history.note(status, status.updated, _HAPPENINGS.get(page.kind, "page"))
+
+    def _stay(self, status: Status) -> None:
+        status.state = machine.stay(status.state, self._run.limits, status.updated)
+        status.branched = True

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from typing import Any, Final, NamedTuple, TypeAlias
 
 from ..questions import Answers
+from ..state import Deadline
 
-FORMAT = 2
+FORMAT = 3
 
-STATUS = "run2"  # Status
+STATUS = "run2"  # Status, in `status`
 START = "s"  # the arguments that the flow was started with
+FUNCTION = "flow"  # that of a child that has no route
 PAGE = "p:"  # + page id: Page
 STATE = "k:"  # + page id: the continuation
 TYPED = "t:"  # + page id: Typed, which the page shows instead of what the run remembers
@@ -20,12 +22,10 @@ MEMORY = "m:"  # + a question's key: Remembered
 LATE = "late"  # the answers of a form that came after a deadline
 TRAIL = "c:"  # + page id: the list of Given that a review shows, or that a run carries on from
 PART = "b:"  # + an id: the parts of a task list or an item list, the result of one, or a Detour
-OUTCOME = "o:"  # + page id and the submission's digest: Outcome. The claim on a step has the same key.
+OUTCOME = "o:"  # + page id and the submission's digest: Outcome
 FILE = "f:"  # + upload key, and for each chunk after the first a dot and its number: the bytes
-
-# The keys of the other claims.
-WAKE = "wake"  # on resuming a wait, or raising a deadline
-TURN = "turn"  # on the whole run, which steps that have to do with holds or deadlines take one at a time
+RESULT = "r:"  # + a child's id: when it ended, and what it returned
+HISTORY = "h:"  # + a number: a batch of Happenings
 
 
 class Kind:
@@ -42,14 +42,8 @@ class Kind:
 
     ASKED: Final = (QUESTION, REVIEW)
     WITH_BACK: Final = (QUESTION, REVIEW, POST)
+    PASSING: Final = (WAIT, CHECKPOINT)  # these are kept in the status, and only while they are the newest
 
-
-Verdict: TypeAlias = tuple[str, Any]
-"""What ended a wait, or a page: one of the four below, with the sealed value of an event or the label of a button."""
-EVENT, TIME, DEADLINE, BUTTON = "event", "time", "deadline", "button"
-
-Failure: TypeAlias = tuple[int, float | None, str]
-"""How many attempts have failed, when the next is due (never, if it is stuck), and the last error."""
 
 View: TypeAlias = tuple[Any, ...]
 """A response that the flow made, as its caller froze it. The first item is its HTTP status."""
@@ -61,65 +55,6 @@ class File(NamedTuple):
     size: int
     draft_of: str | None
     """The page whose refused attempt brought it. The next attempt there deletes it, unless it is kept."""
-
-
-class Status(NamedTuple):
-    """The one record of a run that changes. Each step replaces it in the same write that stores its page."""
-
-    format: int
-    route: str
-    epoch: int = 0
-    """How many commits, waits and passed deadlines there have been. A page from an earlier epoch is retired."""
-    newest: str = ""
-    browser: str = ""
-    """The browser that was sent to the newest page."""
-    place: str = ""
-    """Where the newest page waits, as `module:function:line`."""
-    updated: float = 0.0
-    pending: tuple[str, str] | None = None
-    """While the newest page is a checkpoint: the key of the step's claim, and the idempotency key."""
-    answered: bool = False
-    finished: bool = False
-    """Whether the newest page is a last one."""
-    pages: int = 0
-    size: int = 0
-    users: Mapping[str, str] = {}
-    """For each browser, the signed-in user that it belongs to."""
-    files: Mapping[str, tuple[str, str, int, str | None]] = {}
-    """By upload key, the fields of a File."""
-    undelivered: Mapping[str, tuple[Any, ...]] = {}
-    """For each page that its browser has not yet fetched, what else the step had for that browser."""
-    home: tuple[Any, ...] = ()
-    """What the host needs in order to serve the run without a request."""
-    expires: float = 0.0
-    paying: str = ""
-    """The idempotency key, if it has committed and since then has only waited or been away at another site."""
-    wait: tuple[str | None, float | None] | None = None
-    """The event that the newest page waits for, or the time."""
-    deadline: float | None = None
-    verdict: Verdict | None = None
-    """How the newest page is to be resumed, once that is settled and until it is done."""
-    handover: bool = False
-    """The browser is still to be sent to the site that the wait is for."""
-    failure: Failure | None = None
-    holds: Mapping[str, tuple[bytes, bool, Failure | None]] = {}
-    """All that may be held: the sealed release, whether it is held for sure, and how releasing it has gone."""
-    inside: tuple[str, ...] = ()
-    """The holds around the newest page."""
-    ending: str = ""
-    """Why the run is being removed: "expired" or "was cancelled"."""
-    alarm: tuple[str, float] | None = None
-    listed: tuple[str, ...] = ()
-    """The users whose lists have the run."""
-    branched: bool = False
-    """Until it has, no question can have been asked before, and nobody need look for its answers."""
-    late: str = ""
-    """The topic of a form that came after a deadline, until such a question is answered."""
-
-    def owned_by(self, browser: str, user: str | None) -> "Status":
-        if user is None or self.users.get(browser) == user:
-            return self
-        return self._replace(users={**self.users, browser: user})
 
 
 class Asked(NamedTuple):
@@ -156,7 +91,8 @@ class Page(NamedTuple):
     turns: tuple[Any, ...] = ()
     """Which turn it is of each loop around it."""
     holds: tuple[str, ...] = ()
-    deadline: float | None = None
+    deadline: float | tuple[tuple[Any, ...], ...] | None = None
+    """The fields of each Deadline around it. Format 2 has the earliest time."""
     buttons: tuple[str, ...] = ()
     carry: tuple[Any, ...] | None = None
     """The trail whose answers the pages after this one may reuse, and how much of it is used."""
@@ -166,6 +102,12 @@ class Page(NamedTuple):
     """Whether the step that made it had a request."""
     entered: tuple[str, ...] = ()
     """The ids of the sections that the flow has entered since the page before."""
+
+    @property
+    def deadlines(self) -> tuple[Deadline, ...]:
+        if isinstance(self.deadline, tuple):
+            return tuple([Deadline(*each) for each in self.deadline])
+        return () if self.deadline is None else (Deadline(self.deadline),)
 
 
 class Typed(NamedTuple):
@@ -209,13 +151,3 @@ class Given(NamedTuple):
 class Outcome(NamedTuple):
     page: str
     browser: str
-
-
-class Latest(NamedTuple):
-    """Not stored: what a worker keeps in memory of its last write to a run. Nothing has answered that page yet."""
-
-    version: int
-    status: Status
-    page_id: str
-    page: Page
-    state: bytes | None

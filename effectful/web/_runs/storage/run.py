@@ -1,132 +1,150 @@
-"""One run of a flow in the store: reading its records, claiming a piece of work, and writing."""
+"""One run of a flow in the store: reading its records, and writing its status with its due time and labels."""
 
 import asyncio
-import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable, Mapping
-from typing import Any
+import zlib
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
-from effectful.stores import Claim, StoreUnavailable
+from effectful.stores import Snapshot
+from effectful.stores._indexing import Due, Index
 
-from ..errors import Expired, Superseded
+from .. import schedule
+from ..errors import Expired, Superseded, TooNew
+from ..legacy import formats
+from ..limits import Limits
+from ..runtime import FOREVER, Runtime, log
 from ..spools import Spool
-from . import format1, schedule, users
-from .alarms import set_alarm
-from .ids import random_text
-from .leases import Lease
-from .records import FILE, FORMAT, PAGE, STATUS, Latest, Page, Status
-from .vault import FOREVER, Vault, log
+from ..state import CANCELLED, Ending, State
+from . import history, labels
+from .claims import Claims
+from .records import FILE, FORMAT, PAGE, STATE, STATUS, Page
+from .status import Status, pack, unpack
 
-_LATEST_RUNS = 256
-_UNKNOWN = Status(FORMAT, "?")
+_UNKNOWN = Status(State())
 
 
-class TooNew(StoreUnavailable):
-    """To a visitor it is an outage, which another worker may not have. It is no reason to give up on other runs."""
+class Resumable(NamedTuple):
+    """A page, and its sealed continuation."""
+
+    id: str
+    page: Page
+    continuation: bytes | None
 
 
-class Run:
-    def __init__(self, vault: Vault, run_id: str) -> None:
-        self.vault = vault
+class _Written(NamedTuple):
+    version: int
+    status: Status
+    newest: Resumable
+
+
+class StoredRun:
+    def __init__(self, runtime: Runtime, run_id: str) -> None:
+        self.runtime = runtime
+        self.become(run_id)
+
+    def become(self, run_id: str) -> None:
         self.id = run_id
         self.version = 0
-        self.confirmed = 0
-        """The last version that this worker has written durably."""
         self.status = _UNKNOWN
+        self.limits = self.runtime.limits
         self.lapsed = False
         """The store has let it expire, so it can be read and deleted, but not written."""
-        self.ringing: str | None = None
-        """The alarm that is being attended to, and so will not ring again."""
+        self.format = 0
+        """As it is stored. Zero if it is not."""
+        self.looked = -1
+        """The version at which this process has found nothing that it waits for."""
+        self.confirmed = 0
+        """The last version that this process has written durably."""
         self.unsaved_files: dict[str, Spool] = {}
         self.first_records: dict[str, bytes] = {}
-        self._signposted = False
+
+    @property
+    def state(self) -> State:
+        return self.status.state
+
+    @property
+    def route(self) -> str:
+        return self.status.route
+
+    @property
+    def is_child(self) -> bool:
+        return bool(self.status.parent)
+
+    @property
+    def own_limits(self) -> Limits | None:
+        status = self.status
+        return Limits(**status.limits) if status.limits else self.runtime.host.limits(status.home)
+
+    @property
+    def is_over(self) -> bool:
+        return self.lapsed or schedule.is_over(self.state, self.runtime.background, self.runtime.now())
+
+    def assume(self, status: Status) -> None:
+        self.status = status
+        self.limits = self.own_limits or self.runtime.limits
 
     def seal(self, key: str, value: object) -> bytes:
         plain = tuple(value) if isinstance(value, tuple) else value  # a record is stored without its class
-        return self.vault.seal(self.id, key, plain)
+        return self.runtime.seal(self.id, key, plain)
 
     def unseal(self, key: str, data: bytes) -> Any:
-        return self.vault.unseal(self.id, key, data)
-
-    def page(self, page_id: str, data: bytes) -> Page:
-        fields = self.unseal(PAGE + page_id, data)
-        if len(fields) == 5:  # format 1 has no parent, and read all answers without regard to a language
-            return Page(*fields)._replace(parent=fields[3], given=fields[4] and {**fields[4], "_language": [""]})
-        return Page(*fields)
+        return self.runtime.unseal(self.id, key, data)
 
     def log(self, level: int, event: str, error: BaseException | None = None) -> None:
-        details = {"flow": self.status.route, "run": self.id, "step": self.status.place}
-        log.log(level, "flow %s run %s %s", self.status.route, self.id, event, exc_info=error, extra=details)
+        details = {"flow": self.route, "run": self.id, "step": self.status.place}
+        log.log(level, "flow %s run %s %s", self.route, self.id, event, exc_info=error, extra=details)
         if error is not None and level >= logging.ERROR:
-            self.vault.on_error(error)
-
-    # What this worker remembers
-
-    def remember(self, page_id: str, page: Page, state: bytes | None) -> None:
-        """Keep what has just been written, since the next two requests will most likely want it.
-
-        Not with a remote store: that can lose a write and give its version to another, while this worker lives on.
-        """
-        if not self.vault.local:
-            return
-        latest = self.vault.latest
-        if len(latest) >= _LATEST_RUNS:
-            latest.clear()
-        latest[self.id] = Latest(self.version, self.status, page_id, page, state)
-
-    def recall(self, page_id: str) -> Latest | None:
-        """The run as it was when this worker wrote that page. It holds only if the store still has that version."""
-        latest = self.vault.latest.get(self.id)
-        if latest is None or latest.page_id != page_id:
-            return None
-        self.version, self.status, self._signposted = latest.version, latest.status, True
-        return latest
-
-    def forget(self) -> None:
-        self.vault.latest.pop(self.id, None)
-
-    async def unchanged(self) -> bool:
-        version, expired, _ = await self.vault.store.read(self.id, ())
-        return version == self.version and not expired
+            self.runtime.on_error(error)
 
     # Reading
 
-    async def find(self, *keys: str) -> list[bytes | None] | None:
+    async def find(self, *keys: str, snapshot: Snapshot | None = None) -> list[bytes | None] | None:
         """Read the status, and return some other records as of the same instant, still sealed. None if it is gone."""
-        vault = self.vault
-        self.version, self.lapsed, (data, *records) = await vault.store.read(self.id, (STATUS, *keys))
-        if data is None and self.version:
-            snapshot = await vault.store.read(self.id, (STATUS, format1.STATUS, *keys))
-            self.version, self.lapsed, (data, old, *records) = snapshot
-            if data is None and old is not None:
-                try:
-                    self.status = format1.upgraded(self.unseal(format1.STATUS, old), vault.now() + vault.limits.idle)
-                except StoreUnavailable:  # the signpost
-                    raise TooNew("a run has its status where only a later release can find it") from None
-                return records
-        if data is None:
+        self.version, self.lapsed, (data, *records) = snapshot or await self.runtime.store.read(
+            self.id, (STATUS, *keys)
+        )
+        if not self.version:
             return None
-        fields = self.unseal(STATUS, data)
+        if data is not None:
+            fields = self.unseal(STATUS, data)
+        elif (fields := await formats.first_status(self.runtime, self.id)) is None:
+            return None
         if fields[0] > FORMAT:
             raise TooNew(f"a run is in format {fields[0]}, which only a later release can serve")
-        self.status, self._signposted = Status(*fields), True
+        self.format = fields[0]
+        self.assume(unpack(*fields[1:]) if fields[0] == FORMAT else formats.status(fields, self.runtime))
         return records
 
     async def load(self, *keys: str) -> list[bytes | None]:
         """The same, for a run that must still be alive."""
         records = await self.find(*keys)
-        if records is None or self.lapsed or schedule.is_over(self.status, self.vault.background, self.vault.now()):
-            cancelled = records is not None and self.status.ending not in ("", "expired")
+        if records is None or self.is_over:
+            cancelled = records is not None and isinstance(phase := self.state.phase, Ending) and phase.why == CANCELLED
             raise Expired("It has been cancelled." if cancelled else "It was left for too long.")
         return records
 
     async def read(self, key: str) -> bytes | None:
-        return (await self.vault.store.read(self.id, (key,))).records[0]
+        return (await self.runtime.store.read(self.id, (key,))).records[0]
+
+    def page(self, page_id: str, data: bytes | None) -> Page | None:
+        """From its record, if it has one."""
+        if data is not None:
+            return formats.page(self.unseal(PAGE + page_id, data))
+        checkpoint = self.status.checkpoint
+        return Page(*checkpoint[0]) if checkpoint and page_id == self.state.newest else None
 
     async def read_page(self, page_id: str) -> Page:
-        if (data := await self.read(PAGE + page_id)) is None:
+        if (page := self.page(page_id, None) or self.page(page_id, await self.read(PAGE + page_id))) is None:
             raise Expired("It was left for too long.")
-        return self.page(page_id, data)
+        return page
+
+    async def resumable(self, page_id: str) -> Resumable | None:
+        if (checkpoint := self.status.checkpoint) and page_id == self.state.newest:
+            return Resumable(page_id, Page(*checkpoint[0]), checkpoint[1])
+        record, continuation = (await self.runtime.store.read(self.id, (PAGE + page_id, STATE + page_id))).records
+        page = self.page(page_id, record)
+        return page and Resumable(page_id, page, continuation)
 
     async def file(self, key: str, size: int) -> AsyncIterator[bytes]:
         if key in self.unsaved_files:
@@ -144,87 +162,136 @@ class Run:
 
     # Writing
 
+    def claims(self) -> Claims:
+        return Claims(self.runtime, self.limits.claim)
+
+    async def claim(self, claims: Claims, keys: Iterable[str]) -> bool:
+        """False if somebody else is at this work, or if the run has changed since it was loaded."""
+        return await claims.take(self.id, self.version, keys, expired=self.lapsed)
+
     async def save(
         self,
         status: Status,
         records: Mapping[str, bytes | None] = {},
-        claim: Claim | None = None,
+        claims: Claims | None = None,
         *,
-        release: bool = False,
+        last: bool = False,
         durable: bool = False,
+        ready: bool = False,
     ) -> bool:
         """Write all of it, or nothing if the run has changed since it was loaded or the claim has been lost.
 
-        Its alarm and its users' lists are seen to first.
+        `status` is a copy. The `last` write of a piece of work gives its claim up. `ready` makes the run due at once.
         """
-        vault, now = self.vault, self.vault.now()
-        keep = max(status.expires - now, 0)
-        if kept := schedule.is_kept(status, vault.background):
-            status = await self._alarmed(status, now)
-        elif status.alarm:
-            status = status._replace(alarm=None)
-        listed = status.listed
-        if status.users or listed:
-            status = status._replace(listed=() if status.finished else tuple(dict.fromkeys(status.users.values())))
-            for user in set(status.listed).difference(listed):
-                await users.enlist(vault, user, self.id, self.version)
-        everything = {**records, STATUS: self.seal(STATUS, status)}
-        if not self._signposted:
-            everything = {format1.STATUS: self.seal(format1.STATUS, format1.SIGNPOST)} | self.first_records | everything
-        if not await vault.store.write(
-            self.id, self.version, everything, keep=FOREVER if kept else keep, claim=claim, release=release,
+        runtime, now, fence = self.runtime, self.runtime.now(), claims.fence if claims else None
+        if last and claims and status.state.turn in claims:
+            status.state = status.state._replace(turn="")
+        index = self._index(status, now, ready)
+        kept = schedule.is_kept(status.state, runtime.background)
+        archive = {key: self.seal(key, value) for key, value in history.overflow(status).items()}
+        everything = {**archive, **records}
+        everything[STATUS] = self.seal(STATUS, pack(status))
+        if self.format < 2:
+            everything = {**formats.signpost(runtime, self.id), **self.first_records, **everything}
+        if not await runtime.store.write(
+            self.id,
+            self.version,
+            everything,
+            keep=FOREVER if kept else max(status.state.expires - now, 0),
+            claim=fence,
+            release=last and fence is not None,
             durable=durable,
-        ):  # fmt: skip
+            index=index,
+        ):
             return False
-        self.version, self.status, self._signposted = self.version + 1, status, True
+        before, was = self.status, self.format
+        self.version, self.status, self.format = self.version + 1, status, FORMAT
         if durable:
             self.confirmed = self.version
-        if listed:
-            await self._delist(set(listed).difference(status.listed), self.version)
+        if last and claims and fence:
+            del claims.held[fence.key]
+        if was == 2:
+            await formats.delist(runtime, self.id, before.users.values())
         return True
 
-    async def _alarmed(self, status: Status, now: float) -> Status:
-        """An alarm that is set for earlier will do, since it sets the next."""
-        at = schedule.next_call(status, self.vault.background, now + self.vault.limits.claim)
-        if status.alarm and status.alarm[0] == self.ringing:
-            status = status._replace(alarm=None)
-        if at is None or (status.alarm and status.alarm[1] <= at):
-            return status
-        await self.exist()
-        alarm = await set_alarm(self.vault.store, self.id, self.version, min(at - now, FOREVER))
-        return status._replace(alarm=(alarm, at))
-
-    async def exist(self) -> None:
-        """Before anything points at a new run, it must be there."""
-        if not self.version and not await self.save(self.status):
-            raise Superseded
+    def _index(self, status: Status, now: float, ready: bool) -> Index | None:
+        """None if the store has nothing to change, as after most steps."""
+        runtime, before = self.runtime, self.status
+        looked = not ready and self.version in (self.looked, before.looked) and status.state.epoch == before.state.epoch
+        status.looked = self.version + 1 if looked and self.version else 0
+        call = schedule.next_call(status.state, self.limits, runtime.background, now, looked=looked)
+        call = schedule.Call(now, schedule.STEPS) if ready else call
+        status.due = call and call.at
+        digests = labels.digests(runtime, labels.of_run(status, runtime.background))
+        status.labels = zlib.crc32("".join(digests).encode()) + (len(digests) << 32)
+        relabelled = status.labels != before.labels
+        if call is None and before.due is None and not relabelled:
+            return None
+        due = call and Due(call.queue, min(max(call.at - now, 0), FOREVER))
+        return Index(due, digests if relabelled else None)
 
     async def update(
-        self, change: Callable[[Status], Status], lease: Lease | None = None, *, durable: bool = False
+        self,
+        change: Callable[[Status], None],
+        claims: Claims | None = None,
+        *,
+        last: bool = False,
+        durable: bool = False,
     ) -> None:
-        """Apply a change to the latest status. With a lease, only as long as it is held."""
-        while not self.lapsed:
-            if await self.save(change(self.status), {}, lease.claim if lease else None, durable=durable):
+        """Apply a change to the latest status. With claims, only as long as they are held."""
+        while True:
+            change(status := self.status.copy())
+            if self.lapsed:
+                self.status = status
                 return
-            if await self.find() is None or (lease and not await lease.renew()):
+            if await self.save(status, {}, claims, last=last, durable=durable):
+                return
+            if await self.find() is None or (claims and not await claims.renew()):
                 raise Superseded
-        self.status = change(self.status)
 
-    async def claim(self, key: str) -> Lease | None:
-        """None if somebody else is at this work, or if the run has changed since it was loaded."""
-        claim = Claim(self.id, key, random_text(9))
-        taken = await self.vault.store.claim(claim, self.version, self.vault.limits.claim, expired=self.lapsed)
-        return Lease(self.vault, claim) if taken else None
+    async def apply(
+        self, rule: Callable[[State], State], claims: Claims | None = None, *, last: bool = False, durable: bool = False
+    ) -> None:
+        """The same, for one of the machine's functions."""
+
+        def change(status: Status) -> None:
+            status.state = rule(status.state)
+
+        await self.update(change, claims, last=last, durable=durable)
+
+    async def create(self) -> None:
+        """A new run has to be there before it can be claimed."""
+        if not self.version and not await self.save(self.status.copy()):
+            raise Superseded
 
     async def delete(self) -> None:
-        """Every user's list is put right first, since afterwards nothing would lead to it."""
-        await self._delist({*self.status.listed, *self.status.users.values()}, self.version + 1)
-        await self.vault.store.delete(self.id)
+        if self.format == 2:
+            await formats.delist(self.runtime, self.id, self.status.users.values())
+        self.forget()
+        await self.runtime.store.delete(self.id)
 
-    async def _delist(self, gone: set[str], version: int) -> None:
-        with contextlib.suppress(StoreUnavailable):  # then the list is put right when it is next read
-            for user in gone:
-                await users.delist(self.vault, user, self.id, version)
+    # What this process remembers
+
+    def remember(self, newest: Resumable) -> None:
+        """Not with a remote store: that can lose a write and give its version to another, while this process lives."""
+        if self.runtime.local:
+            self.runtime.remember(self.id, _Written(self.version, self.status, newest))
+
+    def recall(self, page_id: str) -> Resumable | None:
+        """Become the run as it was when this process wrote that page. That holds only if the store has that version."""
+        written: _Written | None = self.runtime.written.get(self.id)
+        if written is None or written.newest.id != page_id:
+            return None
+        self.version, self.format = written.version, FORMAT
+        self.assume(written.status)
+        return written.newest
+
+    def forget(self) -> None:
+        self.runtime.written.pop(self.id, None)
+
+    async def unchanged(self) -> bool:
+        version, expired, _ = await self.runtime.store.read(self.id, ())
+        return version == self.version and not expired
 
 
 def chunk_key(key: str, number: int) -> str:

@@ -6,8 +6,6 @@ import re
 import time
 
 from effectful.web import Flows
-from effectful.web._runs.storage import ids, schedule
-from effectful.web._runs.storage.run import Run
 from tests.support.servers import free_port
 
 from ..rig import Rig, Violation
@@ -73,10 +71,10 @@ class Bookings(Rig):
     async def _settle(self, world, patience):
         """The provider closes what was never paid. Return what is still wrong once nothing improves any more."""
         flows = Flows(self.env["SHOP_STORE"], self.env["SHOP_SECRET"], sweep_every=None)
-        vault = flows._vault
+        engine = flows._engine
         async with flows.lifespan():
-            await vault.unlock()
-            runs = [each async for each in vault.store.scan(expired=False) if not each.startswith(ids.ASIDE)]
+            await engine.unlock()
+            runs = [each async for each in engine.store.scan(expired=False) if not each.startswith("~")]
             self.counts["runs inspected"] = len(runs)
             before, until = None, 0
             while True:
@@ -85,7 +83,7 @@ class Bookings(Rig):
                         await self._room.acquire()
                         world.close(key, paid=False).add_done_callback(lambda _: self._room.release())
                 await self._drain()
-                busy = {each: status for each in runs if (status := await _busy(Run(vault, each)))}
+                busy = {each: status for each in runs if (status := await _busy(engine, each))}
                 runs, findings = list(busy), [*world.findings(), *(("stuck", str(each)) for each in busy.values())]
                 if len(findings) != before:
                     before, until = len(findings), time.monotonic() + patience
@@ -94,7 +92,8 @@ class Bookings(Rig):
                 await asyncio.sleep(0.5)
 
 
-async def _busy(run):
-    """The status of a run that holds, awaits or owes anything."""
-    if await run.find() is not None and (schedule.is_kept(run.status, True) or run.status.failure):
-        return run.status
+async def _busy(engine, run_id):
+    """The summary of a run that holds, awaits or owes anything."""
+    run = await engine.summary(run_id)
+    if run and (run.holds or run.events or run.until or run.deadline or run.cause or run.ending or run.failures):
+        return run

@@ -1,4 +1,4 @@
-"""Where a step begins, and the ways in which a flow hands control back to it."""
+"""Where a step begins, the ways in which a flow hands control back to it, and where it leads."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from effectful import Continuation, Dynamic, Prompt
 
-from ..engine import Frozen
+from ..callers import Frozen
 from ..questions import Answers, Question, Submission
-from ..storage.records import Given, Page, Verdict
+from ..state import Cause
+from ..storage.records import Given, Page
 
 FLOW = Prompt("effectful.web")
 
@@ -16,17 +17,23 @@ OWN = "effectful.web."
 HOLD: Dynamic[tuple[str, Any, Any]] = Dynamic(OWN + "hold")
 """The id, `take` and `release` of a hold. As a binding it travels with each page inside the block."""
 DEADLINE: Dynamic[datetime] = Dynamic(OWN + "deadline")
+EXTENSIBLE: Dynamic[tuple[Any, ...]] = Dynamic(OWN + "extensible deadline")
+"""The fields of a Deadline."""
 
 
 class Plan(NamedTuple):
-    """Under the claim `key`, resume a page, or begin the flow if there is none."""
+    """Resume a page, or begin the flow if there is none."""
 
     key: str | None
+    """Where the outcome of the submission is stored, if there is one."""
     page_id: str = ""
     page: Page | None = None
     state: bytes | None = None
     submission: Submission | None = None
-    verdict: Verdict | None = None
+    cause: Cause | None = None
+    """For a step that must finish."""
+    button: str | None = None
+    """On a page that the flow made itself."""
     typed: bool = False
     """The page has a record of what was typed there."""
     revisit: Answers | None = None
@@ -40,15 +47,24 @@ class Plan(NamedTuple):
     arguments: Mapping[str, object] | None = None
 
 
-class Waiting(NamedTuple):
+class Wait(NamedTuple):
+    names: tuple[str, ...] = ()
+    children: tuple[str, ...] = ()
+    until: float | None = None
+    title: str | None = None
+    text: str | None = None
+
+
+class Suspension(NamedTuple):
+    """The flow has come to a page."""
+
     page_id: str
     kind: str
-    question: Question[Any] | None
-    frozen: Frozen | None
-    buttons: tuple[str, ...]
-    wait: tuple[str | None, float | None, str | None, str | None] | None
-    """The event or the time, and the title and text of the page."""
-    k: Continuation | None
+    question: Question[Any] | None = None
+    frozen: Frozen | None = None
+    buttons: tuple[str, ...] = ()
+    wait: Wait | None = None
+    k: Continuation | None = None
 
 
 class Checkpoint(NamedTuple):
@@ -71,7 +87,7 @@ class Refill(NamedTuple):
         return self
 
 
-class Lead(NamedTuple):
+class Destination(NamedTuple):
     """The page that the caller goes to next."""
 
     page_id: str | None
