@@ -47,6 +47,15 @@ def test_the_apps_rule_on_framing_is_not_weakened():
     assert headers_of("x-frame-options", defaulting("x-other", "1")) == ["SAMEORIGIN"]
 
 
+def test_with_the_lifespan_that_holds_from_the_first_request():
+    flows = Flows("memory://", SECRET)
+    shop = Mount("/shop", Starlette(routes=[flows.route("/pick", pick)]))
+    with Host(
+        Starlette(routes=[shop], middleware=defaulting("x-frame-options", "DENY"), lifespan=flows.lifespan)
+    ) as client:
+        assert client.head("/shop/pick").headers.get_list("x-frame-options") == ["DENY"]
+
+
 def test_the_apps_security_policy_is_not_displaced():
     name, ours = "content-security-policy", f"frame-ancestors 'self' {PARTNER}"
     assert headers_of(name, defaulting(name, "script-src 'none'"), framed_by=[PARTNER]) == ["script-src 'none'", ours]

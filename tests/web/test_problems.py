@@ -22,6 +22,7 @@ def test_each_kind_has_its_type(serve, later):
     url, json = client.get("/shop").json()["url"], {"content-type": "application/json"}
     found = {
         "bad-request": client.post(url, content=b"{", headers=json),
+        "invalid-answer": client.post(url, json={"qty": "many"}),
         "page-not-found": client.get(url[:-1]),
         "page-forbidden": client.stranger().get(url, headers=client.headers),
         "method-not-allowed": client.post("/shop"),

@@ -9,6 +9,7 @@ from fastapi import FastAPI, routing
 from fastapi.dependencies.models import Dependant
 
 from effectful.web._http.fastapi import internals
+from effectful.web._http.routes import skipping
 
 from .parts import greet
 
@@ -52,6 +53,17 @@ def test_a_change_is_found_when_a_flow_is_added(flows, monkeypatch, change, deta
         flows.add(FastAPI(), "/greet", greet)
 
 
+def test_a_plain_route_only_warns(flows, app, browse, monkeypatch):
+    def changed(route):
+        raise AttributeError
+
+    monkeypatch.setattr(internals, "inclusion", changed)
+    internals.check_inclusions.cache_clear()
+    app.router.routes.append(flows.route("/greet", greet))
+    with pytest.warns(UserWarning, match=f"does not know FastAPI {re.escape(fastapi.__version__)}"):
+        assert browse(app).get("/greet").status_code == 200
+
+
 async def test_the_installed_one_passes_inside_an_event_loop_too(flows):
     internals.check.cache_clear()
     flows.add(app := FastAPI(), "/greet", greet)
@@ -59,6 +71,8 @@ async def test_the_installed_one_passes_inside_an_event_loop_too(flows):
 
 
 def test_no_other_module_has_a_private_name():
-    private = re.compile(r"fastapi\.dependencies|astack|effective_route|original_route|(request|route)\._|\"fastapi\"")
-    paths = Path(internals.__file__).parent.glob("*.py")
+    private = re.compile(
+        r"fastapi\.dependencies|astack|effective_route|original_route|include_context|(request|route)\._"
+    )
+    paths = [*Path(internals.__file__).parent.glob("*.py"), Path(skipping.__file__)]
     assert [path.name for path in paths if private.search(path.read_text())] == ["internals.py"]

@@ -158,6 +158,7 @@ def only_form_of(request: Request) -> FormData | None:
 @functools.cache
 def check() -> None:
     """Raise `ImportError` if this FastAPI differs. In a thread, since the caller may or may not have an event loop."""
+    check_inclusions()
     with ThreadPoolExecutor(1) as pool:
         for detail, holds in _DETAILS.items():
             cause = None
@@ -169,16 +170,19 @@ def check() -> None:
             raise _unknown(detail) from cause
 
 
-def sees_inclusions() -> bool:
-    """Whether the dependencies that an included router is under can be found from the top."""
+@functools.cache
+def check_inclusions() -> None:
+    """The one part of `check` that a plain route needs, to warn of the dependencies that it is under."""
     inner, outer, guard = APIRouter(), APIRouter(), Depends(_guard)
     inner.add_api_route("/", _guard)
     outer.include_router(inner, dependencies=[guard])
     try:
         found = inclusion(route := outer.routes[0])
-        return guard in (found[1] if found else route.dependencies)  # type: ignore[attr-defined]
+        if guard in (found[1] if found else route.dependencies):  # type: ignore[attr-defined]
+            return
     except AttributeError:
-        return False
+        pass
+    raise _unknown("where an included router keeps its dependencies")
 
 
 async def _guard() -> None: ...
@@ -218,7 +222,7 @@ async def _includes_dependencies() -> bool:
     calls = [functools.partial(_guard) for _ in range(3)]
     top, matched, _ = await _matched(*({"dependencies": [Depends(call)]} for call in calls))
     (listed,) = stand_ins(top.routes[0]) or top.routes
-    return sees_inclusions() and all(
+    return all(
         route.path == "/in/here" and [each.call for each in route.dependant.dependencies] == calls
         for route in (matched, listed)
     )

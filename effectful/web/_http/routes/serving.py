@@ -17,6 +17,7 @@ from ..callers import Present
 from ..errors import FlowError
 from ..offers import NO_SUPPLY, Offer, Supply
 from ..pages.deliveries import Delivery
+from ..pages.problems import problem
 from ..pages.responses import HTML, View, onward, protected, redirect
 from ..requests import parking, recents, submissions
 from ..requests.addresses import Use, parse, untangled
@@ -25,7 +26,7 @@ from ..settings import Settings
 from . import last_resort
 from .exchanges import Exchange, send_stylesheet
 from .refusals import way_back
-from .showing import OUT_OF_TIME, Showing, button_page, problem, unfinished_page
+from .showing import OUT_OF_TIME, Showing, button_page, unfinished_page
 
 _BY = {Use.RETURN: Kind.RETURN, Use.LINK: Kind.LINK, Use.WAIT: Kind.WAIT}
 _STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
@@ -141,7 +142,7 @@ class _Request(Exchange):
         anew, action = f"{visitor.start}?{query}{'&' * bool(query)}{ANEW}", way_back(visitor, run)
         text = Message("Something that you began here has been accepted, but is not finished yet.")
         if visitor.wants_json:
-            return problem(409, Message("Not finished yet"), text, resume=action, restart=anew)
+            return problem("unfinished", 409, Message("Not finished yet"), text, resume=action, restart=anew)
         link = anew if "GET" in self._offer.methods else None
         return button_page(
             caller, Message("Not finished yet"), text, action, link=link, link_text=Message("Begin another as well")

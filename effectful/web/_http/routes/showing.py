@@ -11,6 +11,7 @@ from ..._forms.wording.speech import Message, current_speech
 from ..._runs import Dependencies, Expired, Kind, Listed, Shown, Visit
 from ..._runs.questions import BACK, CHANGE
 from ..callers import Present
+from ..pages.problems import problem
 from ..pages.responses import Header, View, html_view
 from ..pages.templating import ours
 from ..requests.addresses import Address, Use
@@ -20,18 +21,12 @@ from . import polling
 OUT_OF_TIME = Message("The time for it has run out.")
 
 _JSON: Header = (b"content-type", b"application/json")
-_PROBLEM: Header = (b"content-type", b"application/problem+json")
 _NONCE = re.compile(rb"""\snonce=["']?([\w+/=-]+)""", re.I)
 _FULL_LOAD = '<!doctype html><meta name="turbo-visit-control" content="reload"><title></title>'
 
 
-def json_view(content: Mapping[str, object], status: int = 200, *headers: Header) -> View:
-    return View(status, [_JSON if status < 400 else _PROBLEM, *headers], json.dumps(content, default=str).encode())
-
-
-def problem(status: int, title: str, detail: str, *headers: Header, **more: object) -> View:
-    say = current_speech().say
-    return json_view({"title": say(title), "status": status, "detail": say(detail), **more}, status, *headers)
+def json_view(content: Mapping[str, object], *headers: Header) -> View:
+    return View(200, [_JSON, *headers], json.dumps(content, default=str).encode())
 
 
 def button_page(caller: Present, title: str, text: str, action: str, status: int = 200, **more: object) -> View:
@@ -39,7 +34,7 @@ def button_page(caller: Present, title: str, text: str, action: str, status: int
     if not caller.visitor.wants_json:
         return html_view(caller.draw("message.html", {"title": title, "text": text, "action": action, **more}), status)
     if status >= 400:
-        return problem(status, title, text, resume=action)
+        return problem("unfinished", status, title, text, resume=action)
     say = current_speech().say
     page = {"type": "form", "url": action, "title": say(title), "text": say(text), "back": None, "buttons": []}
     return json_view({**page, "schema": {"type": "object", "properties": {}}, "values": {}})
@@ -94,8 +89,8 @@ class Showing:
         with bindings:
             answers, invalid = shown.answers(question)
             if wants_json and invalid and self._refused:
-                detail = Message("Check your answers and try again.")
-                return problem(422, Message("There is a problem"), detail, errors=question.problems(invalid))
+                title, detail = Message("There is a problem"), Message("Check your answers and try again.")
+                return problem("invalid-answer", 422, title, detail, errors=question.problems(invalid))
             if wants_json:
                 content = {**question.as_json(answers), **self._in_json(question.buttons)}
                 return json_view(content if listed is None else content | {"answers": [*map(self._row, listed)]})
@@ -134,7 +129,7 @@ class Showing:
             if visitor.wants_json:
                 say = current_speech().say
                 content = {"type": "wait", "title": say(title), "text": say(text), **self._in_json(page.buttons)}
-                return json_view(content, 200, (b"retry-after", b"2"))
+                return json_view(content, (b"retry-after", b"2"))
             variables = {"title": title, "text": text, "url": self._url, **ours(buttons=page.buttons)}
             html = self._caller.draw("wait.html", variables | {"handover": page.view is not None})
         return html_view(html, 200, polling.refresh(self._url))

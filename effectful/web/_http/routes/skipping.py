@@ -48,9 +48,23 @@ def _plain_routes(app: Any, above: Sequence[object]) -> Iterator[tuple[Offer, Se
     router, above = (app.router, ()) if isinstance(app, Starlette) else (app, above)
     above = (*above, *getattr(router, "dependencies", ()))
     for route in getattr(router, "routes", ()):
-        if hasattr(route, "original_router"):
-            yield from _plain_routes(route.original_router, (*above, *route.include_context.dependencies))
+        if included := _inclusion(router, route):
+            yield from _plain_routes(included[0], (*above, *included[1]))
         elif type(offer := getattr(route, "offer", None)) is Offer:
             yield offer, (*above, *getattr(route, "skipped", ()))
         elif hasattr(route, "routes"):
             yield from _plain_routes(getattr(route, "_base_app", route.app), above)
+
+
+def _inclusion(router: object, route: object) -> tuple[object, Sequence[object]] | None:
+    """The router that this route stands for, and the dependencies that it was included with."""
+    if not isinstance(router, getattr(sys.modules.get("fastapi"), "APIRouter", ())):
+        return None
+    try:
+        from ..fastapi import internals
+
+        internals.check_inclusions()
+    except ImportError as unknown:  # a plain route works with any FastAPI
+        warnings.warn(str(unknown), stacklevel=1)
+        return None
+    return internals.inclusion(route)
