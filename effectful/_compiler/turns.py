@@ -15,6 +15,7 @@ from .surroundings import Lookup, Loop, With, around
 
 _REVERSED: tuple[type, ...] = (reversed, type(reversed([])))
 _RANGES = {type(iter(range(size))) for size in (0, 1 << 70)}
+_COUNTERS = {*_RANGES, itertools.count}
 _DRAWING = (enumerate, zip, map, filter)
 
 
@@ -41,6 +42,8 @@ class Turn:
 
     def item(self) -> list[Any]:
         """What the loop has given this turn, without counters. Empty if that is not known in full."""
+        if type(self._iterator) in _COUNTERS:
+            return []
         if found := _item_of(self._iterator):
             return found
         targets = self._live(self._loop.targets)
@@ -48,6 +51,8 @@ class Turn:
 
     def clues(self) -> list[Any]:
         """What the turn seems to be about, by the variables that it sets and what it looks up by its index."""
+        if type(self._iterator) in _COUNTERS and not (self._loop.taken or self._loop.lookups):
+            return []
         found = _things(self._live([*self._loop.targets, *self._loop.taken]))
         return found or _things([each for lookup in self._loop.lookups for each in self._looked_up(lookup)])
 
@@ -58,7 +63,7 @@ class Turn:
         return None if sources is None else [*sources, *self._live(names)]
 
     def _live(self, names: Sequence[str]) -> list[Any]:
-        return [self._variables[name] for name in names if name in self._variables]
+        return [value for name in names if (value := self._variables.get(name, UNSET)) is not UNSET]
 
     def _looked_up(self, lookup: Lookup) -> list[Any]:
         with contextlib.suppress(LookupError, AttributeError, TypeError):
@@ -70,7 +75,7 @@ class Turn:
 
     def _index(self, name: str) -> Any:
         """The variable of a loop over a range is known even where the frame has let go of it."""
-        if name in self._variables or type(self._iterator) not in _RANGES:
+        if self._live([name]) or type(self._iterator) not in _RANGES:
             return self._variables[name]
         reduced: Any = self._iterator.__reduce__()
         _, (numbers,), done = reduced
@@ -80,7 +85,7 @@ class Turn:
 def blocks_of(frame: Frame) -> list[Turn | Inside]:
     if not (blocks := around(frame.point)):
         return []
-    variables = {name: value for name, value in frame.variables().items() if value is not UNSET}
+    variables = frame.variables()
     return [
         Inside(variables.get(block.manager), block.call) if isinstance(block, With) else Turn(block, variables)
         for block in blocks
@@ -115,7 +120,7 @@ def turn_of(iterator: Any) -> int | None:
 def _item_of(iterator: Any) -> list[Any] | None:
     """What it gave last. Empty if that is a mere position, and None if it does not tell."""
     kind = type(iterator)
-    if kind in _RANGES or kind is itertools.count:
+    if kind in _COUNTERS:
         return []
     if kind in _REVERSED or kind in SIMPLE:
         items = _sequence_of(iterator)
@@ -141,7 +146,7 @@ def _item_of(iterator: Any) -> list[Any] | None:
 
 def _sources_of(iterator: Any) -> list[Any] | None:
     kind = type(iterator)
-    if kind in _RANGES or kind is itertools.count:
+    if kind in _COUNTERS:
         return []
     if kind in _REVERSED or kind in SIMPLE:
         return [_sequence_of(iterator)]

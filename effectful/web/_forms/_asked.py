@@ -123,10 +123,13 @@ class _Form(_Question, Generic[T]):
         entries = walk(Sheet(self.schema, answers).entries)
         return {**answers, **{each.name: [] for each in entries if isinstance(each, Entry) and each.part.consent}}
 
-    def wording(self) -> tuple[list[str], list[str]]:
+    def inputs(self) -> list[str]:
+        return self.schema.kept
+
+    def wording(self) -> list[str]:
         fields = [field for field in self.schema.fields() if not field.secret]
         texts = [self.heading, self.text, self.submit, *(text for each in fields for text in (each.label, each.hint))]
-        return [field.name for field in fields], [str(text) for text in texts if text]
+        return [str(text) for text in texts if text]
 
     def shown(self) -> Self:
         """All that drawing needs."""
@@ -258,9 +261,12 @@ class _Choice(_Question, Generic[T]):
     def secrets(self) -> tuple[str, ...]:
         return ()
 
-    def wording(self) -> tuple[list[str], list[str]]:
+    def inputs(self) -> list[str]:
+        return ["choice"]
+
+    def wording(self) -> list[str]:
         texts = [self.heading, self.text, *(label for _, label in self.offers)]
-        return ["choice"], [str(text) for text in texts if text]
+        return [str(text) for text in texts if text]
 
     def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
         return self.remember(answers)

@@ -64,8 +64,11 @@ class _Review(_Question):
     def secrets(self) -> tuple[str, ...]:
         return ()
 
-    def wording(self) -> tuple[list[str], list[str]]:
-        return [], []
+    def inputs(self) -> list[str]:
+        return []
+
+    def wording(self) -> list[str]:
+        return []
 
     def in_words(self, question: Any, answers: Answers) -> tuple[str, list[tuple[str, str]]]:
         say = current_speech().say

@@ -78,8 +78,11 @@ class Question(Protocol[T_co]):
     def secrets(self) -> tuple[str, ...]:
         """The names of its password fields."""
 
-    def wording(self) -> tuple[list[str], list[str]]:
-        """The names of its inputs, and its texts as they were written."""
+    def inputs(self) -> list[str]:
+        """The names of those that are no secret."""
+
+    def wording(self) -> list[str]:
+        """Its texts as they were written."""
 
     def from_json(self, data: Mapping[str, Any]) -> Answers: ...
 

@@ -147,7 +147,7 @@ def _labels(items: Mapping[str, Part]) -> list[str]:
 
 
 def _outline(items: Mapping[str, Part]) -> str:
-    return digest(repr([(item, part.label) for item, part in items.items()]))
+    return digest("\0".join([*items, *(part.label for part in items.values())]))
 
 
 @resumable

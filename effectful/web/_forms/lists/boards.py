@@ -7,7 +7,7 @@ A part's result stands for running its subflow, as long as the subflow, its argu
 they were, and it changed none of them. Otherwise the subflow is run again, and is given the part's answers.
 """
 
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -74,7 +74,7 @@ class _Board:
         return await parts_on(self.place, shelf)
 
     async def put(self, shelf: str, part_id: str, part: Part | None) -> None:
-        stored = {each: tuple(fields) for each, fields in (await self.parts(shelf)).items()}
+        stored = await _stored(self.place, shelf)
         if part is None:
             stored.pop(part_id, None)
         else:
@@ -111,7 +111,7 @@ class _Board:
 
     async def _restore(self, shelf: str, part_id: str, own: Part) -> None:
         """An answer that is changed and changed back leads to its first outcome again, and runs no code."""
-        if (await self.parts(shelf)).get(part_id, own) == own:
+        if (await _stored(self.place, shelf)).get(part_id, own) == own:
             return
         records = current_step().asking.records
         for given in await records.stored_trail(own.version):
@@ -142,8 +142,11 @@ class _Board:
 
 
 async def parts_on(place: str, shelf: str) -> dict[str, Part]:
-    stored: Mapping[str, tuple[Any, ...]] = await current_step().asking.records.read(_key(place, shelf)) or {}
-    return {part_id: Part(*fields) for part_id, fields in stored.items()}
+    return {part_id: Part._make(fields) for part_id, fields in (await _stored(place, shelf)).items()}
+
+
+async def _stored(place: str, shelf: str) -> dict[str, tuple[Any, ...]]:
+    return await current_step().asking.records.read(_key(place, shelf)) or {}
 
 
 def _key(place: str, shelf: str) -> str:

@@ -66,9 +66,6 @@ class _Overview(_Choice[Any]):
         """Not of the parts: each has vouched for itself by the time that this page could be passed over."""
         return digest(f"{self.heading} {self.text} {self.submit} {self._may_go_on()}")
 
-    def wording(self) -> tuple[list[str], list[str]]:
-        return ["choice"], []
-
     def recalled(self, answers: Answers, initial: Answers | None) -> Answers:
         return {}
 

@@ -15,6 +15,8 @@ class Schema(Model):
         self.local = any(field.kind.local for field in fields)
         self.passwords = sum(field.password for field in fields)
         self.secrets = tuple(field.name for field in fields if field.secret)
+        self.kept = [field.name for field in fields if not field.secret]
+        """The names of the other fields."""
         self.has_consent = any(field.consent for field in fields)
 
     @cached_property

@@ -137,7 +137,7 @@ class _Matcher:
 
     def _looks_alike(self, given: Given) -> bool:
         if given.view is not None:
-            return format1.looked_like(given.view, *self._question.wording())
+            return format1.looked_like(given.view, self._question.inputs(), self._question.wording())
         return given.asked is not None and given.asked[2] == self._asked.look
 
     def _is_understood(self, given: Given) -> bool:

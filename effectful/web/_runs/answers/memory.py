@@ -13,7 +13,7 @@ from . import subjects
 
 def kept(question: Question[Any], answers: Answers) -> Answers:
     """What is stored of the answers that have just come."""
-    return {**question.remember(answers), FIELDS: question.wording()[0]}
+    return {**question.remember(answers), FIELDS: question.inputs()}
 
 
 def record(page: Page, answers: Answers, initial: Answers | None, browser: str) -> tuple[Any, ...]:

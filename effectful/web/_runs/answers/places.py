@@ -10,7 +10,7 @@ so that most deploys leave the keys as they were.
 
 import functools
 import linecache
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from effectful import Continuation
@@ -110,20 +110,27 @@ def locate(k: Continuation, start: Page, dependencies: Dependencies) -> Spot:
             callers.append(frame)
             place = f"{frame.module}:{frame.function}:{frame.line}"
 
-    last, sections = _last(start.turns), sections_in(k.bindings)
-    went_back = not start.kind and (name == last.site or tuple(order) <= last.order)
-    turns = _advance(loops, last, went_back, start, [*(dependencies.values or {}).values()]) if loops else []
+    last, awaits, sections = _last(start.turns), tuple(order), sections_in(k.bindings)
+    turns: Sequence[Turn] = ()
+    if loops:
+        went_back = not start.kind and (name == last.site or awaits <= last.order)
+        turns = _advance(loops, last, went_back, start, (dependencies.values or {}).values())
+    stored = tuple(map(tuple, turns))
     if start.kind:
         repeat = last.repeat
     else:
-        repeat = last.repeat + 1 if name == last.site and (*turns,) == last.loops and not start.entered else 0
-    inside = [turn for turn, loop in zip(turns, loops, strict=True) if loop.section == section]
-    if inside and inside[-1].sure:  # a generator that asks has a loop of its own, which knows better
-        fetching = {loop.name for loop in loops if loop.turn.is_fetching}
-        inside = [turn for turn in inside if turn.loop not in fetching]
+        repeat = last.repeat + 1 if name == last.site and stored == last.loops and not start.entered else 0
+    inside = _counting(loops, turns, section) if loops else ()
     labels = [(turn.loop, turn.item or turn.number, turn.occurrence) for turn in inside]
     position = f"{name} {labels} {repeat}{sections[-1][0] if sections else ''}"
-    return Spot(position, (name, tuple(order), tuple(map(tuple, turns)), repeat), place, statement, inside, sections)
+    return Spot(position, (name, awaits, stored, repeat), place, statement, inside, sections)
+
+
+def _counting(loops: list[_Loop], turns: Sequence[Turn], section: str) -> tuple[Turn, ...]:
+    """Those inside the section. A generator that asks may know its item better than its caller."""
+    knows = turns[-1].sure
+    pairs = zip(loops, turns, strict=True)
+    return tuple([turn for loop, turn in pairs if loop.section == section and not (knows and loop.turn.is_fetching)])
 
 
 def _last(turns: tuple[Any, ...]) -> Turns:
@@ -133,53 +140,55 @@ def _last(turns: tuple[Any, ...]) -> Turns:
     return Turns(site, order, tuple(Turn(loop, number, loop in counted, "") for loop, number in numbers), repeat)
 
 
-def _advance(loops: list[_Loop], last: Turns, went_back: bool, start: Page, lent: list[object]) -> list[Turn]:
-    earlier = {fields[0]: Turn(*fields) for fields in last.loops}
+def _advance(loops: list[_Loop], last: Turns, went_back: bool, start: Page, lent: Iterable[object]) -> list[Turn]:
+    earlier = {fields[0]: fields for fields in last.loops}
     turns: list[Turn] = []
+    counted: int | None = None  # the depth of the innermost loop whose turns are counted by their pages
     for loop in loops:
-        if (turn := earlier.get(loop.name)) is None or (loop.section in start.entered and not start.kind):
+        if loop.name not in earlier or (loop.section in start.entered and not start.kind):
             break
+        turn = Turn(*earlier[loop.name])
         if not start.kind and _has_turned(loop, turn, lent):  # so those inside it begin anew
-            went_back = not turn.counted and loop.turn.number is not None and loop.turn.number < turn.number
-            if not went_back or not any(each.counted for each in turns):
+            went_back = counted is not None and not turn.counted and (loop.turn.number or 0) < turn.number
+            if not went_back:
                 turns.append(_next(loop, turn, lent))
-                went_back = False
             break
-        turns.append(turn if turn.item is not None else _with_item(loop, turn, lent))
-    counted = [depth for depth, turn in enumerate(turns) if turn.counted]
-    if went_back and counted:
-        depth = counted[-1]
-        turns[depth:] = [_next(loops[depth], turns[depth], lent)]
-    return turns + [_first(loop, lent) for loop in loops[len(turns) :]]
+        counted = len(turns) if turn.counted else counted
+        turns.append(turn if turn.item is not None else _with_item(loop, turn, turn.number, lent))
+    if went_back and counted is not None:
+        turns[counted:] = [_next(loops[counted], turns[counted], lent)]
+    for loop in loops[len(turns) :]:
+        turns.append(_first(loop, lent))
+    return turns
 
 
-def _has_turned(loop: _Loop, turn: Turn, lent: list[object]) -> bool:
+def _has_turned(loop: _Loop, turn: Turn, lent: Iterable[object]) -> bool:
     if not turn.counted and loop.turn.number is not None:
         return bool(loop.turn.number != turn.number)
-    return bool(turn.item) and _with_item(loop, turn, lent).item not in ("", turn.item)
+    return bool(turn.item) and _with_item(loop, turn, turn.number, lent).item not in ("", turn.item)
 
 
-def _first(loop: _Loop, lent: list[object]) -> Turn:
+def _first(loop: _Loop, lent: Iterable[object]) -> Turn:
     """A set's iterator tells nothing, and the list's that it is stored as starts in the middle. So it stays counted."""
     inputs = loop.turn.inputs()
     if inputs is not None:
         inputs = fingerprint_of_lists([*inputs, *(each for frame in loop.callers for each in frame._inputs())], lent)
     number = loop.turn.number
-    return _with_item(loop, Turn(loop.name, number or 0, number is None, inputs or random_text(9)), lent)
+    return _with_item(loop, Turn(loop.name, 0, number is None, inputs or random_text(9)), number or 0, lent)
 
 
-def _next(loop: _Loop, turn: Turn, lent: list[object]) -> Turn:
+def _next(loop: _Loop, turn: Turn, lent: Iterable[object]) -> Turn:
     told = not turn.counted and loop.turn.number is not None
-    return _with_item(loop, turn._replace(number=loop.turn.number if told else turn.number + 1), lent)
+    return _with_item(loop, turn, loop.turn.number if told else turn.number + 1, lent)
 
 
-def _with_item(loop: _Loop, turn: Turn, lent: list[object]) -> Turn:
+def _with_item(loop: _Loop, turn: Turn, number: int, lent: Iterable[object]) -> Turn:
     """This is done at a turn's first page, since the flow may then write answers into the item."""
     given = loop.turn.item()
     values = given or loop.turn.clues()
     if not values or (item := fingerprint(values, lent)) is None:
-        return turn._replace(item="", sure=False)
-    return turn._replace(item=item, sure=bool(given), seen=turn.seen + bytes.fromhex(item)[:_SEEN])
+        return Turn(turn.loop, number, turn.counted, turn.inputs, "", False, turn.seen)
+    return turn._replace(number=number, item=item, sure=bool(given), seen=turn.seen + bytes.fromhex(item)[:_SEEN])
 
 
 @functools.lru_cache(maxsize=4096)

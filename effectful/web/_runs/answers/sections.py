@@ -1,6 +1,6 @@
 """The sections that a page is in."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 from effectful import Dynamic
@@ -27,5 +27,5 @@ class SectionBlock:
         self.binding.__exit__(*exception)
 
 
-def sections_in(bindings: Iterable[tuple[str, Any]]) -> list[tuple[str, str, str]]:
-    return [value for name, value in bindings if name == SECTION.name]
+def sections_in(bindings: Sequence[tuple[str, Any]]) -> tuple[tuple[str, str, str], ...]:
+    return tuple([value for name, value in bindings if name == SECTION.name]) if bindings else ()

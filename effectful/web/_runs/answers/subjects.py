@@ -4,6 +4,7 @@ An earlier answer is certainly this question's, or perhaps, or another's. Only t
 the second fills the page in, and the third is never shown.
 """
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 from ..questions import Question
 from ..storage.records import Asked
 from .fingerprints import digest, fingerprint
-from .places import Spot
+from .places import Spot, Turn
 
 _NUMBER = re.compile(r"\d{1,18}")
 _RELEASED = 4  # the length of an Asked in format 2
@@ -38,29 +39,42 @@ class About(NamedTuple):
 
 
 def asked(question: Question[Any], spot: Spot) -> Asked:
-    identity = question.identity()
-    topic = digest(f"{identity} {question.title}" if identity == "choice" else identity)
-    about = (*_about(question, identity, spot),) if spot.loops or spot.sections else None
-    headings = tuple([(section, title) for section, title, _ in spot.sections])
-    key = digest(f"{spot.position} {identity}")
+    words = str(question.title), str(question.text)
+    key, topic, about = _known(question.identity(), *words, spot.position, spot.statement, spot.loops, spot.sections)
+    headings = tuple([each[:2] for each in spot.sections]) if spot.sections else ()
     return Asked(key, topic, question.look(), question.secrets(), about, headings, question.reviewed)
 
 
-def _about(question: Question[Any], identity: str, spot: Spot) -> About:
-    given = [turn for turn in spot.loops if turn.sure]
-    guessed = [turn for turn in spot.loops if not turn.sure]
-    known = [*(label for _, _, label in spot.sections), *(turn.item for turn in given if turn.item)]
+@functools.lru_cache(maxsize=1024)  # most pages are the same for every visitor
+def _known(
+    identity: str,
+    title: str,
+    text: str,
+    position: str,
+    statement: str,
+    loops: Sequence[Turn],
+    sections: Sequence[tuple[str, str, str]],
+) -> tuple[str, str, tuple[Any, ...] | None]:
+    """The key, the topic and the fields of the About."""
+    key = digest(f"{position} {identity}")
+    topic = digest(f"{identity} {title}" if identity == "choice" else identity)
+    if not (loops or sections):
+        return key, topic, None
+    given = [turn for turn in loops if turn.sure]
+    guessed = [turn for turn in loops if not turn.sure]
+    known = [*(label for _, _, label in sections), *(turn.item for turn in given if turn.item)]
     clues = [turn.item for turn in guessed if turn.item]
-    return About(
-        digest(f"{spot.statement} {identity} {known}"),
-        (*known, *clues),
-        digest(str(question.title)),
-        digest(f"{clues} {_NUMBER.sub('', f'{question.title} {question.text}')}"),
-        tuple([turn.inputs for turn in guessed]),
-        tuple([turn.inputs for turn in given]),
-        len(clues) == len(guessed),
-        any(turn.occurrence for turn in spot.loops),
+    about = About(
+        kin=digest(f"{statement} {identity} {known}"),
+        subject=(*known, *clues),
+        title=digest(title),
+        words=digest(f"{clues} {_NUMBER.sub('', f'{title} {text}')}"),
+        guessed=tuple(turn.inputs for turn in guessed),
+        listed=tuple(turn.inputs for turn in given),
+        has_clue=len(clues) == len(guessed),
+        is_twin=any(turn.occurrence for turn in loops),
     )
+    return key, topic, tuple(about)
 
 
 def about(fields: tuple[Any, ...] | None) -> About | None:
