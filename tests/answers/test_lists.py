@@ -8,7 +8,7 @@ import pytest
 
 from effectful import resumable
 from effectful.testing import Driver
-from effectful.web import ask, choose, commit, item_list, render, review, task_list
+from effectful.web import ask, choose, commit, item_list, receive, render, review, task_list
 from tests.support.web import visit
 
 from .looping import Allergy
@@ -229,6 +229,61 @@ async def test_whatever_the_tabs_do_the_review_is_what_is_committed(seed):
             await tab.answer()
         listed = texts(tab.page)
         assert [text for each in (await tab.answer()).context["found"] for text in each] == listed
+
+
+async def test_items_that_are_added_in_two_tabs_are_both_kept():
+    async with Driver() as driver:
+        one = await driver.open(people)
+        two = one.fork()
+        await answered(one, "add", Name("Ann"))
+        await answered(two, "add", *someone("Bob"))
+        await one.answer(Allergy("nuts"))
+        assert (await two.answer()).context["items"] == ["Bob", "Ann"]
+        assert texts(await two.answer()) == ["Bob", "none", "Ann", "nuts"]
+
+
+@resumable
+async def verified():
+    name = (await ask(Name)).name
+    return name, await receive("verified")
+
+
+@resumable
+async def with_a_wait():
+    for _ in range(2):
+        parts = await task_list({"Identity": verified, "You": person})
+        await review()
+        await commit()
+        ran.append(parts)
+    return render("message.html", title="Done")
+
+
+async def test_a_part_may_wait_and_the_next_round_starts_empty():
+    async with Driver() as driver:
+        tab = await driver.open(with_a_wait)
+        await answered(tab, *YOU, "Identity", Name("Ann"))
+        await driver.send("verified", "yes")
+        assert all((await tab.reload()).context["tasks"].values())
+        assert texts(await tab.answer()) == ["Ann", "Zoe", "none"]
+        assert not any((await tab.answer()).context["tasks"].values())
+        assert ran[-1] == {"Identity": ("Ann", "yes"), "You": ("Zoe", "none")}
+
+
+def test_the_hundredth_item_reads_as_much_as_the_second_and_its_pages_are_as_small(store, serve):
+    page, costs, read = visit(serve(people), "/people"), [], store.read
+
+    async def counting(run, keys):
+        costs[-1][0] += 1
+        return await read(run, keys)
+
+    store.read = counting
+    for number in range(100):
+        costs.append([0, 0])
+        page, before = page.choose("add"), store.size
+        page = page.submit(name=f"{number:03}")
+        costs[-1][1] = store.size - before
+        page = page.submit(allergy="none")
+    assert (costs[-1][0], abs(costs[-1][1] - costs[1][1]) < 16) == (costs[1][0], True)
 
 
 def test_as_html(serve):

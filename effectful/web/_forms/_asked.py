@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cache, cached_property
 from inspect import isawaitable
-from operator import attrgetter
+from operator import attrgetter, is_
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .._runs.questions import ADD, LANGUAGE, REMOVE, Answers, Invalid
@@ -48,10 +48,8 @@ class _Question:
         kind: type = type(self)
         read, defaults = _layout(kind)
         values = read(self)
-        end = len(values)
-        while end > 1 and values[end - 1] is defaults[end - 1]:
-            end -= 1
-        return kind, values[:end]
+        is_default = bytes(map(is_, values, defaults))
+        return kind, values[: len(is_default.rstrip(b"\1")) or 1]
 
     def problems(self, invalid: Invalid) -> list[dict[str, str]]:
         """For a JSON client. The pointer to the answer as a whole is empty."""

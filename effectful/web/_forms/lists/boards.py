@@ -50,6 +50,8 @@ class _Board:
     """The parent, the answers and the sections that lead to the list's first page."""
     turns: tuple[Any, ...]
     bindings: str | None
+    same_code: bool
+    """False if the run is carrying on after a deploy."""
     ran: set[str] = field(default_factory=set)
     """The versions without inputs that this branch has run."""
     latest: tuple[str, str, tuple[Any, ...]] | None = None
@@ -178,6 +180,7 @@ async def with_board(k: Continuation) -> Any:
         (start.parent, start.given, start.entered),
         spot.turns,
         fingerprint([bindings, deploy], (step.dependencies.values or {}).values()),
+        same_code=deploy is None,
     )
     return await k.once(board)
 
@@ -187,7 +190,7 @@ async def _run_part(
     board: _Board, shelf: str, part_id: str, subflow: Subflow, label: Callable[[Any], str] | str, earlier: str = ""
 ) -> None:
     """With `earlier`, the answers of that version are given again. Without, the visitor sees each page."""
-    inputs, since = board.inputs(subflow), _open(part_id, earlier)
+    inputs, since = board.inputs(subflow), _open(part_id, earlier, by_key=board.same_code or not earlier)
     with board.section(label if isinstance(label, str) else "", part_id):
         result = await subflow()
     if inputs != board.inputs(subflow):
@@ -196,12 +199,12 @@ async def _run_part(
     _close(part_id)
 
 
-def _open(part_id: str, earlier: str) -> str | None:
+def _open(part_id: str, earlier: str, *, by_key: bool) -> str | None:
     """Returns the page after which the part's own begin."""
     step = current_step()
     start = step.next_page()
     if earlier or (start.carry and not step.asking.unseen):
-        step.asking.amendments["carry"] = (*Carry(earlier, True, part=part_id, outer=start.carry),)
+        step.asking.amendments["carry"] = (*Carry(earlier, by_key, part=part_id, outer=start.carry),)
     return start.parent
 
 

@@ -178,6 +178,9 @@ class _Items(_Overview):
         action, _, item = sent.partition(":")
         return sent == GO_ON or (action in (CHANGE, REMOVE) and item in self._ids)
 
+    def from_value(self, value: object) -> Answers:
+        return {**super().from_value(value), NEW_ITEM: [random_text(6)]}
+
     def _may_go_on(self) -> bool:
         return self._refusal() is None
 
@@ -194,11 +197,12 @@ class _Items(_Overview):
             raise Invalid(refusal)
         if sent != ADD:
             return {CHOSEN: [sent]}
-        earlier = str((answers.get(NEW_ITEM) or [""])[-1])  # when the answer is given again, so is the item
-        return {CHOSEN: [sent], NEW_ITEM: [earlier if _ITEM_ID.fullmatch(earlier) else random_text(6)]}
+        # Each showing of the page names a new item, so two tabs add two, and a double click adds one.
+        named = str((answers.get(NEW_ITEM) or [""])[-1])
+        return {CHOSEN: [sent], NEW_ITEM: [named if _ITEM_ID.fullmatch(named) else random_text(6)]}
 
     def variables(self, answers: Answers | None, invalid: Invalid | None) -> dict[str, object]:
-        return self._drawn(invalid, items=self._items(), add=self._add)
+        return self._drawn(invalid, items=self._items(), add=self._add, new_item=random_text(6))
 
     def as_json(self, answers: Answers | None) -> dict[str, object]:
         say = current_speech().say

@@ -39,6 +39,7 @@ class Asking:
         self._submission = plan.submission
         self._trails: dict[str, list[Given]] = {}
         self._placed: set[str] = set()
+        self._unstored = plan.trail
 
     @property
     def records(self) -> trails.Records:
@@ -108,6 +109,9 @@ class Asking:
     async def reach(self, question: Question[Any] | None, page_id: str, page: Page, dependencies: Dependencies) -> Page:
         """The page as it is to be stored. This also settles whether it is passed over."""
         self.given, self.passing, self.unseen, self.entered, self.amendments = None, False, False, [], {}
+        if self._unstored is not None and self._plan.again and self._plan.again.carry:
+            self.put(TRAIL + self._plan.again.carry[0], trails.packed(self._unstored))
+            self._unstored = None
         if (resumed := self._plan.page) and len(resumed.turns) == places.RELEASED and not self._batch.pages:
             await self._remember_released(dependencies)
         if page.kind == Kind.REVIEW:
@@ -141,8 +145,6 @@ class Asking:
     async def _trail(self, trail_id: str, dependencies: Dependencies, *, placed: bool) -> list[Given]:
         """With `placed`, even the answers that a release stored say what they are about."""
         if trail_id not in self._trails:
-            if self._plan.trail is not None and not self._trails:
-                self.put(TRAIL + trail_id, trails.packed(self._plan.trail))
             self._trails[trail_id] = await self.records.stored_trail(trail_id)
         if placed and trail_id not in self._placed:
             self._trails[trail_id] = await released.placed(self._run, self._trails[trail_id], dependencies)
