@@ -19,13 +19,13 @@ _ITEMS = "items"  # the one shelf of an item list
 
 
 def task_list(
-    tasks: Mapping[str, Callable[[], Awaitable[T]]],
+    tasks: Mapping[str, Callable[[], Awaitable[Any]]],
     /,
     *,
     title: str | None = None,
     text: str | None = None,
     submit: str = "Continue",
-) -> Coroutine[Any, Any, dict[str, T]]:
+) -> Coroutine[Any, Any, dict[str, Any]]:
     """Show parts to be done in any order, each with its status. Each is a `@resumable` function without arguments.
 
     Returns `{title: result}` once all are done and the visitor goes on. Each part is a `section`.
