@@ -3,6 +3,7 @@
 import contextlib
 import io
 import pickle
+import sys
 from typing import Any
 
 from .._compiler.holders import in_use
@@ -70,12 +71,16 @@ def _pickle(value: object, writer: Writer) -> bytes:
 
 
 class _Reader(pickle.Unpickler):
-    """Slower than `pickle.loads`, but it knows about containers by name, and can say what is missing."""
+    """It knows about containers by name, can say what is missing, and does not import a module twice."""
 
     def persistent_load(self, name: Any) -> Any:
         return lent(*name) if type(name) is tuple else references.resource(name)
 
     def find_class(self, module: str, name: str) -> Any:
+        try:
+            return sys.modules[module].__dict__[name]
+        except (KeyError, AttributeError):  # it is nested, or not imported yet, or another thread is importing it
+            pass
         try:
             return super().find_class(module, name)
         except (ImportError, AttributeError) as error:
@@ -83,7 +88,8 @@ class _Reader(pickle.Unpickler):
 
 
 def _unpickle(plain: bytes) -> Any:
-    if not references.container_names:
+    """Making a reader costs about as much as it saves on two imports. Other bytes may be counted too."""
+    if plain.count(pickle.STACK_GLOBAL) <= 2 and not references.container_names:
         try:
             return pickle.loads(plain)
         except (ImportError, AttributeError, pickle.UnpicklingError):

@@ -38,7 +38,8 @@ from .sharing.marking import marks_for
 from .values import exceptions, frames, functions, generators, instances, iterators
 from .values.pickler import Pickler
 
-Reducer: TypeAlias = Callable[["Writer", Any], Any]
+Reducer: TypeAlias = Callable[[Any], Any]
+WriterReducer: TypeAlias = Callable[["Writer", Any], Any]
 
 # Importable classes and built-in functions, by id, with how they are stored. Holding each keeps its id its own.
 _named: dict[int, tuple[object, Any]] = {
@@ -79,11 +80,10 @@ class Writer(Pickler):
         if key in _named:
             return _named[key][1]
         kind: type = type(obj)
-        reducer = _reducer_for(kind)
-        reduced = NotImplemented if reducer is None else reducer(self, obj)
-        if (kind is BuiltinMethodType or isinstance(obj, type)) and references.is_importable(obj):
-            _named[key] = obj, reduced
-        return reduced
+        reduce, with_writer = _reducer_for(kind)
+        if reduce is not None:
+            return reduce(obj)
+        return NotImplemented if with_writer is None else with_writer(self, obj)
 
     def as_global(self, obj: object) -> Reduced | None:
         """A reference to the object, if a waiting function's module has it as a global."""
@@ -157,7 +157,7 @@ def _sentinel(writer: Writer, obj: object) -> Any:
     return writer.as_global(obj) or references.as_global(obj, list(sys.modules)) or NotImplemented
 
 
-def _frozen(reduce: Callable[[Any], Any], writer: Writer, obj: object) -> Any:
+def _frozen(reduce: Reducer, writer: Writer, obj: object) -> Any:
     kind: type = type(obj)
     waiting = [frame.point.unit.definition.source.module for frame in writer.frames]
     for module in (kind.__module__, *waiting) if waiting else ():
@@ -166,34 +166,47 @@ def _frozen(reduce: Callable[[Any], Any], writer: Writer, obj: object) -> Any:
     return reduce(obj)
 
 
-def _alone(reduce: Callable[[Any], Any]) -> Reducer:
-    return lambda _, obj: reduce(obj)
+def _class(kind: type) -> Any:
+    reduced = references.reduce_class(kind)
+    if references.is_importable(kind):
+        _named[id(kind)] = kind, reduced
+    return reduced
+
+
+def _built_in(function: Any) -> Any:
+    reduced = functions.reduce_method(function)
+    if function.__module__ and references.is_importable(function):
+        _named[id(function)] = function, reduced
+    return reduced
 
 
 _EXACT: dict[type, Reducer] = {
-    Reduction: _alone(tuple),
+    Reduction: tuple,
+    GeneratorFunction: generators.reduce_generator_function,
+    Step: iterators.refuse_running,
+    contextlib._GeneratorContextManager: generators.reduce_manager,
+    contextlib._AsyncGeneratorContextManager: generators.reduce_manager,
+    BuiltinMethodType: _built_in,
+    **dict.fromkeys((MethodType, MethodWrapperType), functions.reduce_method),
+    **dict.fromkeys((TypeVar, ParamSpec, TypeVarTuple), references.reduce_type_variable),
+    super: lambda proxy: (super, (proxy.__thisclass__, proxy.__self__)),
+    TracebackType: lambda traceback: (v1.same, (None,)),
+    type(UNSET): lambda unset: (v1.unset, ()),
+    Scope: lambda scope: later(v1.scope, (), v1.mark, scope._mark),
+    guard: lambda g: later(v1.guard, (), v1.callbacks, (g._enter, g._resume, g._suspend, g._success, g._failure)),
+    Abort: lambda abort: (v1.abort, (abort.prompt, abort.value, abort.skip)),
+}
+_WITH_WRITER: dict[type, WriterReducer] = {
     FunctionType: functions.reduce_function,
-    GeneratorFunction: _alone(generators.reduce_generator_function),
     **dict.fromkeys((Generator, AsyncGenerator), generators.reduce_generator),
-    Step: _alone(iterators.refuse_running),
-    contextlib._GeneratorContextManager: _alone(generators.reduce_manager),
-    contextlib._AsyncGeneratorContextManager: _alone(generators.reduce_manager),
     CellType: functions.reduce_cell,
-    **dict.fromkeys((MethodType, BuiltinMethodType, MethodWrapperType), _alone(functions.reduce_method)),
-    **dict.fromkeys((TypeVar, ParamSpec, TypeVarTuple), _alone(references.reduce_type_variable)),
-    super: lambda _, proxy: (super, (proxy.__thisclass__, proxy.__self__)),
-    TracebackType: lambda _, traceback: (v1.same, (None,)),
     object: _sentinel,
-    type(UNSET): lambda _, unset: (v1.unset, ()),
     Continuation: lambda writer, k: later(v1.continuation, (), v1.restore, frames.layout(writer, k)),
     Prompt: lambda writer, p: (p.name is None and writer.as_global(p)) or (v1.prompt, (p._key,)),
     Dynamic: lambda writer, variable: writer.as_global(variable) or (v1.dynamic, (variable.name, variable._default)),
-    Scope: lambda _, scope: later(v1.scope, (), v1.mark, scope._mark),
-    guard: lambda _, g: later(v1.guard, (), v1.callbacks, (g._enter, g._resume, g._suspend, g._success, g._failure)),
-    Abort: lambda _, abort: (v1.abort, (abort.prompt, abort.value, abort.skip)),
 }
-_FAMILIES: dict[type, Callable[[Any], Any]] = {
-    type: references.reduce_class,
+_FAMILIES: dict[type, Reducer] = {
+    type: _class,
     ModuleType: references.reduce_module,
     enum.Enum: references.reduce_member,
     BaseException: exceptions.reduce_error,
@@ -201,12 +214,12 @@ _FAMILIES: dict[type, Callable[[Any], Any]] = {
 
 
 @functools.lru_cache(maxsize=2048)
-def _reducer_for(kind: type) -> Reducer | None:
-    """None leaves the type to pickle."""
-    if kind in _EXACT:
-        return _EXACT[kind]
+def _reducer_for(kind: type) -> tuple[Reducer | None, WriterReducer | None]:
+    """At most one of the two. With neither, the type is left to pickle."""
+    if kind in _EXACT or kind in _WITH_WRITER:
+        return _EXACT.get(kind), _WITH_WRITER.get(kind)
     reduce = next((reduce for base, reduce in _FAMILIES.items() if issubclass(kind, base)), None)
     reduce = reduce or iterators.reducer_for(kind) or instances.reducer_for(kind)
     if reduce is not None and is_frozen(kind) and not issubclass(kind, BaseException):
-        return functools.partial(_frozen, reduce)
-    return None if reduce is None else _alone(reduce)
+        return None, functools.partial(_frozen, reduce)
+    return reduce, None
