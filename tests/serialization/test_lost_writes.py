@@ -409,6 +409,29 @@ async def in_a_loop_over_all():
     return DONE
 
 
+@loud("job", "the global `JOBS`")
+@resumable
+async def also_given_to_a_dependency(member: Annotated[Member, Depends(account)]):
+    job = JOBS.setdefault("n", Job())
+    await page()
+    job.finish()
+    member.cart.append(job)
+    return DONE
+
+
+def cart_getter():
+    cart = []
+    return lambda: cart
+
+
+@loud("cart", "the dependency `get`")
+@resumable
+async def in_a_dependencys_closure(get: Annotated[object, Depends(cart_getter)]):
+    cart = get()
+    cart.append(await page())
+    return DONE
+
+
 @pytest.mark.parametrize(("flow", "variable", "words"), LOUD)
 def test_a_lost_write_is_said_aloud(flow, variable, words):
     with client_for(flow) as client, pytest.raises(SharedValueWarning, match=words) as caught:

@@ -1,40 +1,19 @@
-"""At a page: finding the copied objects that something outside the flow holds, and the variables that lead to them."""
+"""At a page: finding the copied objects that something outside the flow holds, and marking them."""
 
-import ast
-import functools
 import traceback
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from types import BuiltinMethodType, CellType, MethodType
-from typing import Any, NamedTuple
+from types import CellType
+from typing import Any
 
-from ..._compiler.frames import contents
-from ..._compiler.points import Point
-from ..._control import marks
-from ..origins import is_untouched, place_of
 from ..values.pickler import Pickler, frames_of
 from . import comparisons, databases, originals, request
 from .counting import Group
-from .kinds import inert, is_inert, is_own, is_own_class
+from .kinds import inert, is_inert, is_own_class
 from .snapshots import is_changeable
+from .variables import Variable, variables_of
 from .watch import Mark, Origin, Watch
-
-_METHODS = (MethodType, BuiltinMethodType)
-
-
-class _Variable(NamedTuple):
-    frame: int  # the application's own, even if the library holds the value for it
-    name: str
-    value: Any  # or the cell that has it
-    is_argument: bool = False  # of the flow itself
-    by_library: bool = False
-
-    def subject(self, first: object) -> str:
-        if self.by_library:
-            return "an argument of the page holds"
-        is_whole = first is self.value or (type(self.value) is CellType and first is contents(self.value))
-        return f"`{self.name}` {'is' if is_whole else 'holds'}"
 
 
 def marks_for(writer: Pickler, lent: Mapping[str, object]) -> list[tuple[Any, ...]]:
@@ -65,7 +44,7 @@ class _Page:
         del stand_ins
 
         seen: set[int] = set()
-        self._variables = list(_variables(writer))
+        self._variables = list(variables_of(writer))
         self._position_of: dict[int, int] = {}  # by an object's id, that of the variable which leads to it
         for position, variable in enumerate(self._variables):
             self._position_of |= dict.fromkeys(map(id, self._group.reach([variable.value], seen)), position)
@@ -85,7 +64,7 @@ class _Page:
         held = {key: each for key, each in held.items() if key not in seen and not is_own_class(type(each))}
         if not held:
             return found
-        in_request = request.search(held.keys(), self._lent)
+        in_request = request.search(held.keys(), request.roots(self._lent))
         for holder in dict.fromkeys(in_request.holders.values()):
             tops = [held[key] for key, its in in_request.holders.items() if its == holder]
             found += self._marks(reach(tops, seen), Origin(holder, None, 0, False))
@@ -111,7 +90,7 @@ class _Page:
     def _marks(self, objects: list[Any], origin: Origin) -> list[Mark]:
         return [self._mark(variable, origin, copies) for variable, copies in self._by_variable(objects)]
 
-    def _by_variable(self, objects: list[Any]) -> list[tuple[_Variable, list[Any]]]:
+    def _by_variable(self, objects: list[Any]) -> list[tuple[Variable, list[Any]]]:
         """Of those that are stored and can change. The snapshot of an instance covers its `__dict__`."""
         copied, positions = self._copied, self._position_of
         objects = [each for each in objects if id(each) in copied and is_changeable(type(each))]
@@ -122,12 +101,12 @@ class _Page:
                 groups[positions[key]].append(each)
         return [(self._variables[position], group) for position, group in groups.items()]
 
-    def _signature(self, variable: _Variable, objects: list[Any]) -> int:
+    def _signature(self, variable: Variable, objects: list[Any]) -> int:
         point, surplus = self._frames[variable.frame].point, self._group.surplus
         holds = sorted({(type(each).__name__, surplus[id(each)]) for each in objects if id(each) in surplus})
         return zlib.crc32(repr((point.unit.definition.source.module, point.line, variable.name, holds)).encode())
 
-    def _mark(self, variable: _Variable, origin: Origin, copies: list[Any]) -> Mark:
+    def _mark(self, variable: Variable, origin: Origin, copies: list[Any]) -> Mark:
         first = next(each for each in copies if each is not None)
         mark = Mark(variable.frame, variable.name, variable.subject(first), origin, copies)
         if not variable.by_library:
@@ -158,51 +137,3 @@ def _scaffolding(writer: Pickler, watches: list[Watch], copied: dict[int, Any]) 
     for watch in watches:
         yield watch.snapshots
         yield from (mark.copies for mark in watch.marks)
-
-
-def _variables(writer: Pickler) -> Iterator[_Variable]:
-    frames = writer.frames
-    own = [at for at, frame in enumerate(frames) if not is_own(frame.point.unit.definition.source.module)]
-    if not own:
-        return
-    in_force = [mark for k in writer.continuations for mark in k._marks]
-    owners = {id(owner) for *_, owner in in_force if owner is not None}
-    caller = own[0]
-    for at, (point, values, cells) in enumerate(frames):
-        caller = at if at in own else caller
-        pairs = zip(_locals(point), (*cells, *values), strict=True)
-        for local, value in sorted(pairs, key=lambda pair: pair[0].is_temporary):
-            if type(value) in inert or id(value) in owners:
-                continue
-            name = local.name
-            if local.receiver and isinstance(value, _METHODS):
-                name, value = local.receiver, value.__self__
-            yield _Variable(caller, name, value, at == 0 and local.is_argument, caller != at)
-    for kind, key, value, owner in in_force:
-        name = key if kind == marks.BINDING else "guard" if kind == marks.GUARD else "handler"
-        yield _Variable(own[-1], name, owner if kind == marks.GUARD else value)
-
-
-class _Local(NamedTuple):
-    name: str  # what the user calls it
-    is_temporary: bool
-    receiver: str | None  # in `cart.append(await ...)`, it is `cart` that is kept
-    is_argument: bool
-
-
-@functools.cache
-def _locals(point: Point) -> list[_Local]:
-    """For a frame's cells, and then its values."""
-    unit = point.unit
-
-    def is_argument(name: str) -> bool:
-        return name != "self" and name not in unit.free and is_untouched(unit, name, place_of(point))
-
-    found = []
-    for name in (*unit.cells, *point.names):
-        match point.site.origin(name):
-            case ast.Attribute(ast.Name(receiver)) if receiver in unit.locals:
-                found.append(_Local(point.describe(name), True, receiver, is_argument(receiver)))
-            case _:
-                found.append(_Local(point.describe(name), name.startswith("$"), None, is_argument(name)))
-    return found

@@ -2,11 +2,12 @@
 
 import collections
 import contextvars
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from gc import get_referents
 from types import FunctionType
 from typing import Any, NamedTuple
 
+from ..._compiler.frames import contents
 from ..._control import marks
 from .kinds import by_class, inert, is_bystander, is_inert, is_library_class, is_own
 
@@ -45,20 +46,22 @@ def _is_request_class(kind: type) -> bool:
     return any(base.__name__ == "HTTPConnection" for base in kind.__mro__)
 
 
-def search(wanted: Set[int], lent: Mapping[str, object], *, through: bool = False) -> Found:
+def search(wanted: Set[int], among: Iterable[tuple[str, Any]], *, through: bool = False) -> Found:
     """With `through`, it looks inside the wanted objects too, however large they are."""
     found = Found({}, [])
     seen: set[int] = set()
-    queue = [(holder, value, 0) for holder, value in roots(lent)]
+    queue = [(holder, value, 0) for holder, value in among]
     for holder, value, libraries in queue:
         kind: type = type(value)
-        if id(value) in seen or kind is FunctionType or is_inert(value) or is_bystander(kind):
+        if id(value) in seen or is_inert(value) or is_bystander(kind):
             continue
         seen.add(id(value))
         base: Any = next((base for base in _CONTAINERS if issubclass(kind, base)), None)
         if id(value) in wanted:
             found.holders[id(value)] = holder
             queue += [(holder, each, 0) for each in get_referents(value) if through and type(each) not in inert]
+        elif kind is FunctionType:
+            queue += [(holder, contents(cell), libraries) for cell in value.__closure__ or ()]
         elif len(queue) + (base.__len__(value) if base else 0) > _MOST:
             found.unsearched.extend([] if not base and is_library_class(kind) else [value])
         elif (libraries := libraries + (not base and is_library_class(kind))) <= _LIBRARY_DEPTH:

@@ -61,18 +61,19 @@ class Watch:
         changed = [position for position, snapshot in snapshots if snapshot and snapshot.has_changed()]
         if not changed:
             return
-        returned = self._given_back(mark)
-        changed = [position for position in changed if id(mark.copies[position]) not in returned]
         holder, token, signature, is_argument = mark.origin
-        if changed and token:
+        if token:
             holder = originals.holder(token, signature, changed, is_argument=is_argument)
+        else:
+            returned = self._given_back(mark)
+            changed = [position for position in changed if id(mark.copies[position]) not in returned]
         if changed and holder:
             warn_once(point, mark.variable, _problem(mark.subject, mark.copies[changed[0]], holder))
 
     def _given_back(self, mark: Mark) -> set[int]:
-        """The ids of the copies that the request at hand holds, as after `request.session["cart"] = cart`."""
-        wanted = set(map(id, mark.copies))
-        return request.search(wanted, self._lent, through=True).holders.keys() & wanted
+        """The ids of the copies that their holder has in this request, as after `request.session["cart"] = cart`."""
+        roots = [root for root in request.roots(self._lent) if root[0] == mark.origin.holder]
+        return set(request.search(set(map(id, mark.copies)), roots, through=True).holders)
 
 
 def _problem(subject: str, copy: object, holder: str) -> str:
