@@ -17,11 +17,12 @@ from effectful import Dynamic
 from effectful.stores import Store, StoreUnavailable, open_store
 
 from ._described import HistoryEntry, Run, described
+from ._forms.wording.translators import Translate
 from ._http import starting
 from ._http.errors import FlowError, LimitExceeded
 from ._http.hosting import Host
 from ._http.offers import Offer
-from ._http.pages.templating import Source, Templates
+from ._http.pages.templating import Languages, Source, Templates
 from ._http.routes import outermost
 from ._http.routes.callbacks import CallbackRoute
 from ._http.routes.refusals import as_flow_error
@@ -62,8 +63,9 @@ class Flows:
     - `around_step`: gives an async context manager, such as a transaction, that is left before a step is stored.
     - `templates`: a directory, Jinja loader, `Environment` or `Jinja2Templates`, before the packaged templates.
     - `layout`: one of those templates, inside which the library's pages go.
-    - `language`: a tag such as "fr", or a function that gives one under the bindings of the moment.
-    - `translate`: a function like `gettext`, given the wording of each page inside the flow's bindings.
+    - `language`: a tag such as "fr", a list of them for `Accept-Language` to choose from, or a function that gives one.
+    - `translate`: a function like `gettext`, given the wording of each page inside the flow's bindings. For plural
+      forms, an object with `gettext` and `ngettext`. For several languages, a mapping from each tag to one of those.
     - `user`: a function, sync or async, from the request to the id of the signed-in user, or None.
     - `base_url`: the site's public origin, for links that leave the browser. Otherwise the request's is used.
     - `post_from`, `framed_by`: other origins that may post to a flow, or show it in a frame.
@@ -81,8 +83,8 @@ class Flows:
         around_step: Callable[[], AbstractAsyncContextManager[Any]] | None = None,
         templates: Source | None = None,
         layout: str | None = None,
-        language: str | Callable[[], str | None] | None = None,
-        translate: Callable[[str], str] | None = None,
+        language: Languages | None = None,
+        translate: Translate | None = None,
         user: Identify = signed_in_user,
         base_url: str | None = None,
         post_from: Iterable[str] = (),

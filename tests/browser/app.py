@@ -26,7 +26,7 @@ from tests.web.journal import gate
 OTHER = f"http://localhost:{os.environ['PORT']}"
 _CONTENT = "{% block content %}{% endblock %}"
 _HTMX = '<script src="/npm/%s/dist/htmx.js"></script>'
-polling._SECONDS = 0.5  # so that a test sees several polls
+polling._SECONDS = 1  # so that a test sees a refresh, or that there is none
 
 
 class Guest(BaseModel):
@@ -97,6 +97,15 @@ async def with_nonce(request, call_next):
     return response
 
 
+def with_policy(policy):
+    async def dispatch(request, call_next):
+        response = await call_next(request)
+        response.headers["content-security-policy"] = policy
+        return response
+
+    return dispatch
+
+
 def document(head, attributes="", body=_CONTENT):
     return f"<!doctype html><html><head><title>Site</title>{head}</head><body {attributes}>{body}</body></html>"
 
@@ -120,6 +129,9 @@ _flows = partial(Flows, open_store("sqlite:///store.db"), SECRET, background=Tru
 sites = {
     "plain": _flows(),
     "packaged": _flows(),
+    "strict": _flows(),
+    "unconnected": _flows(),
+    "unscripted": _flows(),
     "nonce": _flows(**layout(document(_NONCED % "layout"))),
     "open": _flows(post_from=[OTHER], framed_by=[OTHER]),
     "htmx2": _flows(**layout(document(_HTMX % "htmx2", 'hx-boost="true"'))),
@@ -135,8 +147,15 @@ routes = [
     Route("/webhook/{event}", webhook, methods=["POST"]),
     Mount("/npm", StaticFiles(directory=Path(__file__).parent / "node_modules", check_dir=False)),
 ]
+policies = {
+    "packaged": with_nonce,
+    "nonce": with_nonce,
+    "strict": with_policy("default-src 'self'; require-trusted-types-for 'script'"),
+    "unscripted": with_policy("script-src 'none'"),
+    "unconnected": with_policy("default-src 'self'; connect-src 'none'"),
+}
 for name, flows in sites.items():
-    strict = [Middleware(BaseHTTPMiddleware, dispatch=with_nonce)] if name in ("packaged", "nonce") else []
+    strict = [Middleware(BaseHTTPMiddleware, dispatch=policies[name])] if name in policies else []
     for path, flow in {"order/{event}/{how}": order, "scripted/{event}": scripted}.items():
         routes.append(flows.route(f"/{name}/{path}", flow, name=f"{name} {path}", middleware=strict))
 app = Starlette(routes=routes)

@@ -6,8 +6,7 @@ def at_pay(window, start):
 
 
 def click(tab, label):
-    """For a click that leads to the waiting page. Chromium answers no query about a page while its poll is open."""
-    tab.page.get_by_text(label, exact=True).click(no_wait_after=True)
+    tab.page.get_by_text(label, exact=True).click()
 
 
 def polls(tab, count=1):

@@ -20,11 +20,12 @@ from .test_unions import Person
 
 @pytest.fixture
 def show(chromium):  # noqa: F811
-    def show(html, **options):
+    def show(html, now=None, **options):
         contexts.append(context := chromium.new_context(**options))
         context.route("**/page", lambda route: route.fulfill(body=html, content_type="text/html"))
         context.route("**/*.css", lambda route: route.fulfill(body="", content_type="text/css"))
         context.route("**/*.js", lambda route: route.fulfill(body=SCRIPT.content, content_type="text/javascript"))
+        context.route("**/flow/page", lambda route: route.fulfill(json=now or {}))
         page = context.new_page()
         page.goto("http://localhost/page")
         return page
@@ -79,8 +80,7 @@ def test_and_on_its_review(show):
 
 
 def limited(seconds):
-    ends = datetime(2027, 4, 23, 14, 30, tzinfo=UTC).timestamp()
-    limit = TimeLimit.until(ends, ends - seconds, 1)
+    limit = TimeLimit(datetime(2027, 4, 23, 14, 30, tzinfo=UTC), seconds, 1, "/flow/page")
     return drawn(single(str), templates=Templates(language="en-GB"), _deadline=limit, _script="/pages.js")
 
 
@@ -90,13 +90,14 @@ def test_a_time_limit_is_right_in_any_zone(show, scripts, said):
     expect(page.locator(".deadline p")).to_have_text(f"Your time runs out in 9 minutes ({said}).")
 
 
-def test_it_says_when_the_time_has_run_out(show):
-    expect(show(limited(1)).locator(".deadline p")).to_have_text("The time for it has run out.")
+@pytest.mark.parametrize(("seconds", "said"), [(0, "The time for it has run out."), (590, "in 9 minutes")])
+def test_at_its_end_it_looks_whether_another_tab_has_been_given_more_time(show, seconds, said):
+    page = show(limited(0), now={"deadline": {"ends": "2027-04-23T14:40:00+00:00", "seconds": seconds}})
+    expect(page.locator(".deadline")).to_contain_text(said)
 
 
 def test_enter_does_not_ask_for_more_time(show):
     page = show(limited(590))
-    page.context.route("**/flow/page", lambda route: route.fulfill(body="sent"))
     with page.expect_request("**/flow/page") as sent:
         page.locator("[name=x]").press("Enter")
     assert sent.value.post_data == "x="

@@ -55,21 +55,38 @@
 
   // Gives the end of a time limit by the visitor's own time zone, and keeps the time that is left up to date.
   function keepTime() {
-    const notice = document.getElementById(deadline);
+    const notice = script.previousElementSibling;
     const [left, at] = notice.querySelectorAll("time");
     const language = notice.closest("[lang]")?.lang || undefined;
-    const end = Date.now() + 1000 * left.dataset.seconds; // the visitor's clock may be wrong
-    const day = left.dataset.seconds > 12 * 3600 ? { year: "numeric", month: "long", day: "numeric" } : {};
-    at.textContent = new Date(at.dateTime).toLocaleString(language, { ...day, hour: "numeric", minute: "2-digit", timeZoneName: "short" });
+    let end;
 
-    (function update() {
+    function start({ ends, seconds }) {
+      end = Date.now() + 1000 * seconds; // the visitor's clock may be wrong
+      const day = seconds > 12 * 3600 ? { year: "numeric", month: "long", day: "numeric" } : {};
+      at.dateTime = ends;
+      at.textContent = new Date(ends).toLocaleString(language, { ...day, hour: "numeric", minute: "2-digit", timeZoneName: "short" });
+      update();
+    }
+
+    function update() {
       const seconds = Math.round((end - Date.now()) / 1000);
-      if (seconds <= 0) return void (left.parentElement.textContent = notice.dataset.over);
+      if (!notice.isConnected) return;
+      if (seconds <= 0) return void finish();
       const [unit, size] = [["day", 86400], ["hour", 3600], ["minute", 60]].find(([, size]) => seconds >= 2 * size) ?? ["second", 1];
       const text = new Intl.RelativeTimeFormat(language).format(Math.floor(seconds / size), unit);
       if (left.textContent !== text) left.textContent = text;
-      if (notice.isConnected) setTimeout(update, 1000 * Math.min(5, seconds));
-    })();
+      setTimeout(update, 1000 * Math.min(5, seconds));
+    }
+
+    // Another tab may have been given more time.
+    async function finish() {
+      const options = { headers: { accept: "application/json" }, redirect: "manual" };
+      const page = notice.querySelector("button") && (await fetch(deadline, options).then((reply) => reply.json()).catch(() => null));
+      if (page?.deadline?.seconds > 1) start(page.deadline);
+      else notice.textContent = notice.dataset.over;
+    }
+
+    start({ ends: at.dateTime, seconds: Number(left.dataset.seconds) });
   }
 
   if (wait) {

@@ -97,11 +97,11 @@ def _isolated(text: object) -> Markup:
     return Markup("\n").join(Markup("<bdi>{}</bdi>").format(line) for line in html.split("\n"))
 
 
-def _nonce(given: object, request: object) -> str:
-    """For the script, under a policy that asks for one: from where sites usually keep theirs."""
+def _nonce(given: object, request: object) -> Markup:
+    """A script's attribute, for a policy that asks for one: from where sites usually keep theirs."""
     state = getattr(request, "state", None)
     nonce = given or getattr(state, "csp_nonce", None) or getattr(state, "nonce", None) or ""
-    return str(nonce() if callable(nonce) else nonce)
+    return Markup(' nonce="{}"').format(nonce() if callable(nonce) else nonce) if nonce else Markup()
 
 
 HELPERS: dict[str, Any] = {

@@ -9,6 +9,11 @@ from babel.dates import format_date, format_time, format_timedelta
 from markupsafe import Markup, escape
 
 from ..._forms.wording.speech import Message, current_speech
+from ..._runs import Deadline
+from ..._runs.questions import EXTEND
+
+PLACE = b"<!--deadline-->"
+"""Where the notice goes in a page from `render`, which is drawn only once, whatever becomes of its deadline."""
 
 _Unit = Literal["day", "hour", "minute", "second"]
 _UNITS: dict[_Unit, int] = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
@@ -23,10 +28,16 @@ class TimeLimit:
     """How many are left, for a visitor whose clock is wrong."""
     extensions: int
     """How often more time can still be asked for."""
+    url: str
+    """That of the page."""
 
     @classmethod
-    def until(cls, ends: float, now: float, extensions: int) -> "TimeLimit":
-        return cls(datetime.fromtimestamp(int(ends), UTC), max(0, round(ends - now)), extensions)
+    def of(cls, deadline: Deadline, now: float, url: str) -> "TimeLimit":
+        return cls(datetime.fromtimestamp(int(deadline.at), UTC), max(0, round(deadline.at - now)), deadline.left, url)
+
+    def as_json(self) -> dict[str, object]:
+        extend = f"{self.url}?{EXTEND}={self.extensions}" if self.extensions else None
+        return {"ends": self.ends.isoformat(), "seconds": self.seconds, "extensions": self.extensions, "extend": extend}
 
     @property
     def sentence(self) -> Markup:

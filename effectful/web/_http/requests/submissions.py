@@ -9,7 +9,7 @@ from urllib.parse import unquote_to_bytes
 from starlette.datastructures import FormData
 
 from ..._runs import Limits, Spool
-from ..._runs.questions import BACK, BUTTON, CARRY_ON, CHANGE, Submission
+from ..._runs.questions import BACK, BUTTON, CARRY_ON, CHANGE, EXTEND, Submission
 from ..._runs.uploads import Upload
 from ..errors import FlowError
 from . import form_limits, json_bodies, multipart, texts
@@ -26,7 +26,7 @@ _NO_FORM = re.compile(
 """JSON or XML, as `curl -d` sends it. A browser would have escaped these in an input's name."""
 _MISLABELLED = "The body is not a form, though its content type says so. Send JSON with Content-Type: application/json."
 
-COMMANDS = (BACK, CHANGE, CARRY_ON)
+COMMANDS = (BACK, CHANGE, CARRY_ON, EXTEND)
 """These may also come in the query."""
 
 
@@ -76,6 +76,8 @@ async def _aside(parse: Callable[[bytes, Any], T], body: bytes, argument: object
 
 def _commands_in(data: dict[str, Any]) -> _Answers:
     given = {name: data.pop(name) for name in (*COMMANDS, BUTTON) if name in data}
+    if given.get(EXTEND) is True:  # however many extensions are left
+        given[EXTEND] = ""
     return {name: [str(value)] for name, value in given.items() if value not in (None, False)}
 
 

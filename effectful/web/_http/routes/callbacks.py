@@ -7,13 +7,14 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..errors import PageNotFound
+from ..pages.assets import CSS
 from ..pages.responses import redirect
 from ..pages.templating import stylesheet_at
 from ..requests import parking
 from ..requests.addresses import SEPARATOR, Use, parse, quoted
 from ..requests.visitors import PARKED, PRESS, Visitor
 from ..settings import Settings
-from .exchanges import Exchange, send_stylesheet
+from .exchanges import Exchange
 
 _STYLESHEET = stylesheet_at("/").rpartition("/")[2]
 
@@ -31,7 +32,7 @@ class CallbackRoute(Route):
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["query_string"] == _STYLESHEET.encode():
-            return await send_stylesheet(_STYLESHEET, scope["method"], send)
+            return await CSS.send(_STYLESHEET, scope["method"], send)
         await _Callback(Visitor(self._settings, scope, receive, ""), send, self._parameter).carry_out()
 
 

@@ -14,7 +14,7 @@ from ..context import current_request
 from ..errors import FlowError, PageExpired, Unavailable, app_handler, app_handles
 from ..pages.replies import Reply
 from ..pages.responses import View, freeze, onward
-from ..pages.templating import STYLESHEET, stylesheet_at
+from ..pages.templating import stylesheet_at
 from ..requests.addresses import Address, Use
 from ..requests.visitors import Visitor
 from . import outermost, prefetching, refusals
@@ -95,11 +95,3 @@ class Exchange:
         finally:
             await self.reply.finish(View(500, [], body or _FAILED))
         return handler is not None
-
-
-async def send_stylesheet(name: str, method: str, send: Send) -> None:
-    """A stored page may name an earlier release's."""
-    age = b"public, max-age=31536000, immutable" if stylesheet_at("/").endswith(name) else b"public, max-age=60"
-    headers = [(b"content-type", b"text/css; charset=utf-8"), (b"content-length", b"%d" % len(STYLESHEET))]
-    await send({"type": "http.response.start", "status": 200, "headers": [*headers, (b"cache-control", age)]})
-    await send({"type": "http.response.body", "body": b"" if method == "HEAD" else STYLESHEET})

@@ -38,6 +38,7 @@ _ERRORS: dict[type, type[FlowError]] = {
     Stale: PageStale,
 }
 _MOVED = Message("Continued on another device")
+_SOMEBODYS = Message("It belongs to someone who is not signed in here.")
 
 
 def as_flow_error(refusal: Refusal, page_url: str | None = None) -> FlowError:
@@ -84,8 +85,11 @@ def refusal_page(
         more = {name: value for name in ("restart", "resume", "limit") if (value := getattr(error, name, None))}
         kind = "moved" if error.title is _MOVED else kind_of(error)
         return problem(kind, error.status_code, error.title, error.detail, *headers, **more)
-    link, link_text, typed = error.restart, Message("Start again"), []
-    if address and address.use is Use.PAGE and error.status_code in (400, 405, 413, 415):
+    link, link_text, text, typed = error.restart, Message("Start again"), error.detail, []
+    if address and address.use is Use.PAGE and submission and error.detail == _SOMEBODYS and visitor.user is None:
+        text = Message("{problem} If that is you, sign in again and go back to the page.", problem=_SOMEBODYS)
+        link, link_text = visitor.url(*address), Message("Go back to the page")
+    elif address and address.use is Use.PAGE and error.status_code in (400, 405, 413, 415):
         link, link_text = visitor.url(*address), Message("Go back to the page")
     elif error.title is _MOVED:
         link = None
@@ -94,7 +98,7 @@ def refusal_page(
     html = visitor.settings.templates.render(
         "message.html",
         title=error.title,
-        text=error.detail,
+        text=text,
         action=error.resume,
         link=link,
         link_text=link_text,

@@ -10,26 +10,26 @@ from starlette.types import Receive, Scope, Send
 from effectful._control.requests import own_request
 
 from ..._forms.wording.speech import Message
-from ..._runs import Destination, Expired, Kind, Start, Summary, Visit, current_bindings, log
-from ..._runs.questions import BACK, BUTTON, CHANGE, Submission
+from ..._runs import Destination, Expired, Kind, NotYours, Start, Summary, Visit, current_bindings, log
+from ..._runs.questions import BACK, BUTTON, CHANGE, Invalid, Submission
 from .. import starting
 from ..callers import Present
-from ..errors import FlowError
+from ..errors import FlowError, LimitExceeded, app_handler, app_handles
 from ..offers import NO_SUPPLY, Offer, Supply
+from ..pages import assets
 from ..pages.deliveries import Delivery
 from ..pages.problems import problem
 from ..pages.responses import HTML, View, onward, protected, redirect
 from ..requests import parking, recents, submissions
 from ..requests.addresses import Use, parse, untangled
-from ..requests.visitors import ANEW, PRESS, Visitor
+from ..requests.visitors import ANEW, POLL, PRESS, Visitor
 from ..settings import Settings
-from . import last_resort
-from .exchanges import Exchange, send_stylesheet
+from . import last_resort, polling, rescuing
+from .exchanges import Exchange
 from .refusals import way_back
 from .showing import OUT_OF_TIME, Showing, button_page, unfinished_page
 
 _BY = {Use.RETURN: Kind.RETURN, Use.LINK: Kind.LINK, Use.WAIT: Kind.WAIT}
-_STYLESHEET = re.compile(r"[0-9a-f]{12}\.css")
 
 
 async def serve(
@@ -43,8 +43,8 @@ async def serve(
 ) -> None:
     """`route` is for operators. `path` is where the flow starts, and `token` what follows the separator after it."""
     scope, receive, send = asgi
-    if token and _STYLESHEET.fullmatch(token):
-        return await send_stylesheet(token, scope["method"], send)
+    if token and (asset := assets.named(token)):
+        return await asset.send(token, scope["method"], send)
     worker = settings.engine.worker
     if not worker.running:
         _start_late(settings, scope)
@@ -99,10 +99,19 @@ class _Request(Exchange):
                 view = await (self._start() if self._token is None else self._visit(self._token))
             del self.reply.cookies[: len(early)]
             await self.reply.finish(view, self._supply.headers)
+        except Exception as error:
+            if self._method == "POST" and self._token and self._turns_away(error):
+                await rescuing.for_owner(self.visitor, self._caller or self._call(), self._token, self.submission)
+            raise
         finally:
             # Once a page is stored no retry runs its step again, so its tasks run even if the client has gone.
             if self._caller:
                 await self._caller.run_tasks()
+
+    def _turns_away(self, error: Exception) -> bool:
+        """Whether it may be for want of a sign-in: the run is somebody's, or the app has refused the request."""
+        by_app = self.address is None and not isinstance(error, FlowError) and app_handler(error, self.visitor.scope)
+        return bool(by_app) or isinstance(error, NotYours)
 
     def _call(self) -> Present:
         self._caller = Present(self.visitor, self._offer, self._supply, self.reply)
@@ -185,16 +194,29 @@ class _Request(Exchange):
         if address.use is Use.RETURN:
             await parking.restore(visitor, address.run)
         elif method != "POST" and not (method == "GET" and visitor.parameters.keys() & {BACK, CHANGE}):
+            if POLL in visitor.parameters and address.use is Use.PAGE:
+                return await polling.answer(visit, visitor.url(*address), visitor.parameters[POLL])
             return await self._show(caller, visit)
         self.reply.cookies += await recents.listing(visitor, address.run)  # others may have pushed it out meanwhile
-        self.submission = await submissions.read(visitor.request, visitor.limits, visitor.browser, visitor.parameters)
+        try:
+            self.submission = await submissions.read(
+                visitor.request, visitor.limits, visitor.browser, visitor.parameters
+            )
+        except LimitExceeded as error:
+            invalid = await rescuing.from_large_files(visitor, visit, error)
+            if invalid is None or app_handles(error, visitor.scope):
+                raise
+            view = await self._show(caller, visit, invalid=invalid)
+            return view._replace(status=error.status_code) if view.status == 200 and not visitor.by_htmx else view
         self.begun = True
         destination = await self._engine.answer(visit, self.submission)
         if destination.page_id and await visit.ran_out_of_time(destination.page_id):
             raise Expired(OUT_OF_TIME)
         return await self._lead_to(caller, visit, destination)
 
-    async def _show(self, caller: Present, visit: Visit, *, refused: bool = False) -> View:
+    async def _show(
+        self, caller: Present, visit: Visit, *, refused: bool = False, invalid: Invalid | None = None
+    ) -> View:
         visitor, run_id = self.visitor, visit.run_id
         shown = await visit.show()
         if isinstance(shown, Destination):
@@ -204,7 +226,7 @@ class _Request(Exchange):
             return button_page(caller, Message("Confirm"), text, visitor.url(Use.LINK, run_id, visit.page_id))
         if delivery := visit.delivery():
             self.reply.cookies += Delivery(*delivery).make(visitor.request)
-        showing = Showing(caller, visit, shown, refused=refused)
+        showing = Showing(caller, visit, shown, refused=refused, invalid=invalid)
         view = await self._supply.run(showing.view)
         if self._method != "HEAD":
             if delivery:

@@ -7,13 +7,16 @@ from urllib.parse import quote
 
 from effectful import StaleContinuation
 
-from ..._forms.wording.speech import Message, current_speech
+from ..._forms.wording.speech import Message, current_speech, own
 from ..._runs import Dependencies, Expired, Kind, Listed, Shown, Visit
-from ..._runs.questions import BACK, CHANGE
+from ..._runs.questions import BACK, CHANGE, Invalid
 from ..callers import Present
+from ..pages.assets import SCRIPT
+from ..pages.layouts import PACKAGED
 from ..pages.problems import problem
 from ..pages.responses import Header, View, html_view
 from ..pages.templating import ours
+from ..pages.time_limits import PLACE, TimeLimit
 from ..requests.addresses import Address, Use
 from ..requests.visitors import HIDE
 from . import polling
@@ -46,7 +49,10 @@ def unfinished_page(caller: Present, action: str, status: int = 200, **more: obj
 
 
 class Showing:
-    def __init__(self, caller: Present, visit: Visit, shown: Shown, *, refused: bool = False) -> None:
+    def __init__(
+        self, caller: Present, visit: Visit, shown: Shown, *, refused: bool = False, invalid: Invalid | None = None
+    ) -> None:
+        """`invalid` is what is wrong with the request itself, which no stored draft says."""
         self.handed_over = False
         self._caller = caller
         self._visitor = caller.visitor
@@ -54,13 +60,16 @@ class Showing:
         self._shown = shown
         self._refused = refused
         self._url = caller.visitor.url(Use.PAGE, visit.run_id, shown.page_id)
+        self._invalid = invalid
+        deadline = shown.deadline if shown.page.kind != Kind.FINAL else None
+        self._time_limit = deadline and TimeLimit.of(deadline, caller.settings.engine.now(), self._url)
 
     async def view(self, dependencies: Dependencies) -> View:
         shown, page = self._shown, self._shown.page
         if shown.unfinished:
-            view = unfinished_page(self._caller, self._url)
             if self._visitor.wants_json or not self._visit.moves_by_itself:
-                return view
+                return unfinished_page(self._caller, self._url)
+            view = unfinished_page(self._caller, self._url, 200, **self._waiting())
             return view._replace(headers=[*view.headers, polling.refresh(self._url)])
         try:
             if page.kind in Kind.ASKED:
@@ -88,6 +97,7 @@ class Showing:
         listed = await shown.review(question, dependencies)
         with bindings:
             answers, invalid = shown.answers(question)
+            invalid = self._invalid or invalid
             if wants_json and invalid and self._refused:
                 title, detail = Message("There is a problem"), Message("Check your answers and try again.")
                 return problem("invalid-answer", 422, title, detail, errors=question.problems(invalid))
@@ -97,6 +107,7 @@ class Showing:
             secrets = page.asked[3] if page.asked else ()
             url = f"{self._url}?{HIDE}={quote(','.join(secrets))}" if secrets else self._url
             variables = {"url": url, "back": page.previous is not None, **ours(buttons=question.buttons)}
+            variables |= self._timed()
             if listed is not None:
                 variables["answers"] = [entry.shown() for entry in listed]
             return html_view(self._caller.draw(question.template, variables | question.variables(answers, invalid)))
@@ -108,7 +119,15 @@ class Showing:
 
     def _in_json(self, buttons: tuple[str, ...]) -> dict[str, object]:
         back = f"{self._url}?{BACK}" if self._shown.page.previous else None
-        return {"url": self._url, "back": back, "buttons": buttons}
+        content: dict[str, object] = {"url": self._url, "back": back, "buttons": buttons}
+        return content | {"deadline": self._time_limit.as_json()} if self._time_limit else content
+
+    def _timed(self) -> dict[str, object]:
+        limit = self._time_limit
+        return {"_deadline": limit, "_script": limit and SCRIPT.at(self._visitor.start)}
+
+    def _waiting(self) -> dict[str, object]:
+        return {"_script": SCRIPT.at(self._visitor.start), **polling.variables(self._url)}
 
     # Waits
 
@@ -124,13 +143,14 @@ class Showing:
         if wait and wait.handover and page.view:
             self.handed_over = True
             return self._own(View.unpack(page.view), drawing, dependencies)
-        title = title or Message("Please wait")
+        title = own(title) or Message("Please wait")
         with bindings:
             if visitor.wants_json:
                 say = current_speech().say
                 content = {"type": "wait", "title": say(title), "text": say(text), **self._in_json(page.buttons)}
                 return json_view(content, (b"retry-after", b"2"))
             variables = {"title": title, "text": text, "url": self._url, **ours(buttons=page.buttons)}
+            variables |= self._timed() | self._waiting()
             html = self._caller.draw("wait.html", variables | {"handover": page.view is not None})
         return html_view(html, 200, polling.refresh(self._url))
 
@@ -152,6 +172,9 @@ class Showing:
                 return view
             content = {"type": "redirect", "title": None, "text": None, "location": location.decode("latin-1")}
             return json_view(content | self._in_json(page.buttons))
+        if self._time_limit and PLACE in view.body:
+            notice = self._caller.draw(f"{PACKAGED}deadline.html", self._timed())
+            view = view._replace(body=view.body.replace(PLACE, notice.encode(), 1))
         leaves = b"//" in location[:8] if location else not headers.get(b"content-type", b"").startswith(b"text/html")
         return (self._full_load() or view) if leaves else view
 
