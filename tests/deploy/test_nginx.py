@@ -93,16 +93,13 @@ def test_a_long_form_post_to_the_callback_resumes(deployment, client):
     assert client.get(posted.next_request.url).json() == token
 
 
-def test_the_waiting_pages_poll_is_answered_when_the_payment_comes(client):
+def test_the_waiting_pages_refresh_leads_on_when_the_payment_has_come(client):
     review = visit(client, "/book").choose("A1").submit(name="A Guest")
     payment = review.submit()
     refresh = review.reload().response.headers["refresh"].partition("url=")[2]
-    with ThreadPoolExecutor(1) as thread:
-        poll = thread.submit(visit, client, refresh)
-        with pytest.raises(TimeoutError):
-            poll.result(1)
-        payment.choose("paid")
-        assert poll.result().title == "Your ticket for A1"
+    assert client.get(refresh.replace("=0", "=ask")).status_code == 204
+    payment.choose("paid")
+    wait_until(lambda: visit(client, refresh).title == "Your ticket for A1", "the ticket")
 
 
 def test_an_upload_arrives_whole(client):

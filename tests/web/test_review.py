@@ -5,6 +5,7 @@ from functools import partial
 
 from effectful import resumable
 from effectful.web import Invalid, Pressed, ask, choose, commit, hold, receive, review, suspend
+from tests.support.servers import wait_until
 from tests.support.web import visit
 
 from .flows import Bid, Document, Login, Name, button, done
@@ -125,6 +126,7 @@ def test_it_never_passes_a_wait_and_what_came_before_one_cannot_be_changed(serve
     waiting = change(through(client).choose("Go"), 0).submit(name="wait")
     assert waiting.title == "Waiting"
     client.portal.call(client.flows.send, "go")
+    wait_until(lambda: waiting.reload().title != "Waiting", "the step after the event")
     page = visit(client, waiting.response.headers["refresh"].partition("url=")[2])
     assert (listed(page), "_change" in page.html) == (["wait", "a.txt", "1", "Go"], False)
 
