@@ -5,10 +5,8 @@ from ._flows import Flows
 from ._forms import ask, choose
 from ._forms._asked import _Choice, _Form
 from ._forms.lists import _confirm_removal, _item_list, _show, _task_list, item_list, task_list
-from ._forms.lists.boards import _Board, _run_part
 from ._forms.lists.overviews import _Items, _Tasks
 from ._forms.review import _Review, review
-from ._forms.sections import _Section, section
 from ._forms.wording.speech import _Message
 from ._http.context import current_request, output
 from ._http.errors import FlowError, LimitExceeded, PageExpired, PageForbidden, PageNotFound, PageStale, Unavailable
@@ -33,6 +31,8 @@ from ._runs import (
     sleep,
     spawn,
 )
+from ._runs.flow.parts import _Board, _run_part
+from ._runs.flow.sections import _Section, section
 from ._runs.questions import Invalid
 from ._runs.uploads import Upload
 

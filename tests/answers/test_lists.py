@@ -8,7 +8,7 @@ import pytest
 
 from effectful import resumable
 from effectful.testing import Driver
-from effectful.web import ask, choose, commit, item_list, receive, render, review, task_list
+from effectful.web import ask, choose, commit, item_list, receive, render, review, send, task_list
 from tests.support.web import visit
 
 from .looping import Allergy
@@ -267,6 +267,42 @@ async def test_a_part_may_wait_and_the_next_round_starts_empty():
         assert texts(await tab.answer()) == ["Ann", "Zoe", "none"]
         assert not any((await tab.answer()).context["tasks"].values())
         assert ran[-1] == {"Identity": ("Ann", "yes"), "You": ("Zoe", "none")}
+
+
+@resumable
+async def paying():
+    order = {}
+
+    @resumable
+    async def pay():
+        await choose("Pay")
+        order["paid"] = await commit()
+        ran.append("paid")
+
+    @resumable
+    async def tell():
+        await choose("Tell")
+        ran.append("told")
+        await send("told")
+
+    @resumable
+    async def name():
+        order["name"] = (await ask(Name)).name
+
+    await task_list({"Pay": pay, "Tell": tell, "Name": name})
+    await review()
+    return render("message.html", title="Done", order=order)
+
+
+async def test_a_part_that_has_committed_or_sent_is_not_run_again():
+    async with Driver() as driver:
+        tab = await driver.open(paying)
+        ran.clear()
+        await answered(tab, "Pay", "Pay", "Tell", "Tell", "Name", Name("Anm"), "Continue")
+        await tab.change("Name")
+        await tab.answer(Name("Ann"))
+        order = (await tab.answer()).context["order"]
+        assert (order["name"], "paid" in order, ran) == ("Ann", True, ["paid", "told"])
 
 
 def test_the_hundredth_item_reads_as_much_as_the_second_and_its_pages_are_as_small(store, serve):

@@ -1,5 +1,6 @@
 """An answer never changes owner, however the loop is written, and the review says what the flow commits."""
 
+import collections
 import itertools
 import random
 from dataclasses import dataclass
@@ -134,6 +135,49 @@ async def test_a_position_alone_is_not_certain(way, style):
         tab = await reviewing(driver, way, style)
         await tab.change(0)
         assert (await tab.answer(Guests(["Cy", "Bob"]))).type == "form"
+
+
+class Seat:
+    """Neither a dataclass nor comparable."""
+
+    def __init__(self, name):
+        self.name = name
+
+
+SOURCES = {
+    "set": set,
+    "tuple": tuple,
+    "dict": dict.fromkeys,
+    "chain": lambda names: itertools.chain(names[:1], names[1:]),
+    "deque": collections.deque,
+    "filter": lambda names: filter(None, names),
+    "map": lambda names: map(str.strip, names),
+    "objects": lambda names: [Seat(name) for name in names],
+    "reversed tuple": lambda names: reversed(tuple(names)),
+}
+
+
+@resumable
+async def from_any(source):
+    found = {}
+    for each in SOURCES[source]((await ask(Guests)).names):
+        reached.append(name := getattr(each, "name", each))
+        answer = await ask(Allergy)
+        found[getattr(each, "name", each)] = answer.allergy, name
+    await review()
+    return render("message.html", title="Booked", found=found)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+async def test_pages_that_say_nothing_are_known_by_the_item_of_any_iterable(source):
+    async with Driver() as driver:
+        tab = await driver.open(from_any, {"source": source})
+        await tab.answer(Guests(["Ann", "Bob", "Cy"]))
+        for _ in range(3):
+            await tab.answer(Allergy(reached[-1]))
+        await tab.change(0)
+        await tab.answer(Guests(["Cy", "Ann"]))
+        assert (await tab.answer()).context["found"] == {name: (name, name) for name in ("Cy", "Ann")}
 
 
 @dataclass

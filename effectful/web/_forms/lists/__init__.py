@@ -7,10 +7,10 @@ from effectful import resumable
 
 from ..._runs.answers.fingerprints import digest
 from ..._runs.flow.pages import _pose, must_await
+from ..._runs.flow.parts import Part, Subflow, _Board, _board, _run_part
 from ..._runs.questions import Answers
 from .._asked import _Choice
 from ..wording.speech import Message, current_speech, own
-from .boards import Part, Subflow, _Board, _board, _run_part
 from .overviews import ADD, CHANGE, CHOSEN, GO_ON, NEW_ITEM, _Items, _Tasks
 
 T = TypeVar("T")

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ..._runs.answers.fingerprints import digest
+from ..._runs.flow.parts import parts_on
 from ..._runs.questions import Answers, Invalid
 from ..._runs.steps.step import running
 from ..._runs.storage.ids import random_text
@@ -16,7 +17,6 @@ from .._asked import _Choice
 from ..fields.options import NOT_OFFERED
 from ..showing import json
 from ..wording.speech import Message, current_speech, own
-from .boards import parts_on
 
 GO_ON, ADD, CHANGE, REMOVE = "", "add", "change", "remove"
 CHOSEN, NEW_ITEM = "_chosen", "_item"

@@ -27,7 +27,7 @@ class Asking:
         """The page that has just been reached is to be answered from the trail."""
         self.unseen = False
         """That is how the flow left its last page."""
-        self.entered = list(plan.page.entered) if plan.page and plan.page.kind == Kind.WAIT else []
+        self.entered: list[str] = []
         """The sections that the flow has entered since its last page."""
         self.amendments: dict[str, Any] = {}
         """Fields of the next page, in place of what it would take from the last."""
@@ -44,6 +44,11 @@ class Asking:
     @property
     def records(self) -> trails.Records:
         return trails.Records(self._run, self._batch.records, self._batch.pages)
+
+    @property
+    def irreversible(self) -> tuple[int, int]:
+        """It changes whenever the flow commits, waits, sends or spawns."""
+        return self._batch.epoch, len(self._batch.messages)
 
     def put(self, key: str, value: object, *, replaces: bool = False) -> None:
         """Store a record with the step."""

@@ -2,9 +2,9 @@
 
 from contextlib import AbstractContextManager
 
-from .._runs.answers.fingerprints import fingerprint
-from .._runs.answers.sections import SectionBlock
-from .._runs.steps.step import running
+from ..answers.fingerprints import fingerprint
+from ..answers.sections import SectionBlock
+from ..steps.step import running
 
 
 def section(title: str, *, key: object = None) -> AbstractContextManager[None]:

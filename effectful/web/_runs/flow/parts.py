@@ -5,6 +5,7 @@ a hundred parts as with one, and a change to one part runs no other again.
 
 A part's result stands for running its subflow, as long as the subflow, its arguments and the flow's bindings are what
 they were, and it changed none of them. Otherwise the subflow is run again, and is given the part's answers.
+A part that has committed, waited, sent or spawned is never run again, unless the visitor opens it.
 """
 
 from collections.abc import Awaitable, Callable, Iterable
@@ -13,18 +14,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 from effectful import Continuation, InvalidContinuation, StaleContinuation, resumable, shift0
 
-from ..._runs.answers import places, trails
-from ..._runs.answers.fingerprints import digest, fingerprint
-from ..._runs.answers.sections import SECTION
-from ..._runs.answers.trails import DETOUR, Carry
-from ..._runs.questions import Answers
-from ..._runs.steps.step import current_step
-from ..._runs.steps.suspensions import FLOW, OWN
-from ..._runs.storage.ids import random_text
-from ..._runs.storage.records import MEMORY, PART, TRAIL, Asked, Given, Remembered
-from ..sections import _Section
+from ..answers import places, trails
+from ..answers.fingerprints import digest, fingerprint
+from ..answers.sections import SECTION
+from ..answers.trails import DETOUR, Carry
+from ..questions import Answers
+from ..steps.step import current_step
+from ..steps.suspensions import FLOW, OWN
+from ..storage.ids import random_text
+from ..storage.records import MEMORY, PART, TRAIL, Asked, Given, Remembered
+from .sections import _Section
 
 Subflow: TypeAlias = Callable[[], Awaitable[Any]]
+
+_FOR_GOOD = "for good"  # as the inputs of a part that cannot be undone
 
 
 class Part(NamedTuple):
@@ -41,7 +44,8 @@ class Part(NamedTuple):
 class _Board:
     """Stored with the pages of its list, under this name in `effectful.web`.
 
-    Parts are stored by shelves. What is on different shelves can be finished at the very same time.
+    Parts are stored by shelves, and those on different shelves can be finished at the very same time. A task has a
+    shelf of its own, under its id.
     """
 
     place: str
@@ -53,7 +57,7 @@ class _Board:
     same_code: bool
     """False if the run is carrying on after a deploy."""
     ran: set[str] = field(default_factory=set)
-    """The versions without inputs that this branch has run."""
+    """Versions that this branch has run itself. Of items, which may be many, only those without inputs."""
     latest: tuple[str, str, tuple[Any, ...]] | None = None
     """The shelf, the id and the fields of the part that this branch has just finished."""
     detour: str = ""
@@ -63,12 +67,11 @@ class _Board:
         return _Section(title, digest(f"{self.place} {part_id}"))
 
     def inputs(self, subflow: Subflow) -> str | None:
-        return self.bindings and fingerprint(
-            [subflow, self.bindings], (current_step().dependencies.values or {}).values()
-        )
+        lent = current_step().dependencies.values or {}
+        return self.bindings and fingerprint([subflow, self.bindings], lent.values())
 
     def is_current(self, part: Part, inputs: str | None) -> bool:
-        return part.version in self.ran or (inputs is not None and part.inputs == inputs)
+        return part.version in self.ran or (part.inputs is not None and part.inputs in (inputs, _FOR_GOOD))
 
     # Shelves
 
@@ -87,13 +90,12 @@ class _Board:
         self, shelf: str, part_id: str, label: str, inputs: str | None, since: str | None, result: Any
     ) -> None:
         step, part = current_step(), Part(random_text(9), label, inputs)
-        step.asking.put(
-            TRAIL + part.version, trails.packed(await step.asking.records.trail_to(step.next_page(), since))
-        )
+        trail = await step.asking.records.trail_to(step.next_page(), since)
+        step.asking.put(TRAIL + part.version, trails.packed(trail))
         with step.dependencies.in_force():
             step.asking.put(PART + part.version, (result,))
         await self.put(shelf, part_id, part)
-        if inputs is None:
+        if inputs is None or shelf == part_id:
             self.ran.add(part.version)
         self.latest = shelf, part_id, tuple(part)
 
@@ -191,9 +193,12 @@ async def _run_part(
 ) -> None:
     """With `earlier`, the answers of that version are given again. Without, the visitor sees each page."""
     inputs, since = board.inputs(subflow), _open(part_id, earlier, by_key=board.same_code or not earlier)
+    before = current_step().asking.irreversible
     with board.section(label if isinstance(label, str) else "", part_id):
         result = await subflow()
-    if inputs != board.inputs(subflow):
+    if before != current_step().asking.irreversible:
+        inputs = _FOR_GOOD
+    elif inputs != board.inputs(subflow):
         inputs = None
     await board.keep(shelf, part_id, label if isinstance(label, str) else str(label(result)), inputs, since, result)
     _close(part_id)
