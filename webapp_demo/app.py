@@ -14,6 +14,7 @@ from .bindings import NumberRequests, tour
 from .checkout import checkout
 from .signup import signup
 from .site import HERE, flows
+from .subscription import subscribe
 
 
 async def home() -> Response:
@@ -35,9 +36,10 @@ app = Starlette(
         flows.route("/book", booking.book),
         Route(payments.WEBHOOK, booking.webhook, methods=["POST"]),
         flows.route("/pay/{key}", payments.pay),
+        flows.route("/subscribe", subscribe),
         flows.route("/expenses", approval.desk),
         flows.route("/expenses/claim", approval.claim),
-        flows.route("/expenses/approve", approval.approve, methods=[]),  # only `flows.start` starts it
+        flows.route("/expenses/approve", approval.approve, methods=[]),  # only `spawn` starts it
         Route("/expenses/sign-in/{role}", approval.sign_in, methods=["POST"]),
         Route("/healthz", flows.health),
         Mount("/static", StaticFiles(directory=HERE / "static"), name="static"),

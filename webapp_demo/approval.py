@@ -1,4 +1,4 @@
-"""An expense claim that a second user approves. Each of the two has a run, and an event joins them."""
+"""An expense claim that a second user approves. The manager's task is a child of the employee's run."""
 
 from decimal import Decimal
 
@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from effectful import resumable
-from effectful.web import DeadlinePassed, ask, choose, commit, current_request, deadline, receive, render
+from effectful.web import DeadlinePassed, Pressed, ask, choose, current_request, deadline, receive, render, spawn
 
 from .database import sql
 from .site import PATIENCE, ROLES, flows, role
@@ -23,24 +23,23 @@ async def claim() -> Response:
     if role(current_request.get()) != "employee":
         return RedirectResponse("/expenses", 303)
     expense = await ask(Expense, title="Claim an expense", submit="Send for approval")
-    key = await commit()
-    approval = await flows.start(approve, {"expense": expense, "key": key}, user="manager", key=key)
+    approval = await spawn(approve, {"expense": expense}, user="manager")
     try:
-        with deadline(PATIENCE):
-            decision = await receive(f"decided:{key}", title="Waiting for the manager")
-    except DeadlinePassed:
-        await sql("INSERT OR IGNORE INTO reminders VALUES (?)", approval.url)  # a real site would mail this address
-        decision = await receive(f"decided:{key}", title="The manager has been reminded")
+        try:
+            with deadline(PATIENCE):
+                decision = await receive(approval, title="Waiting for the manager", buttons=["Withdraw"])
+        except DeadlinePassed:
+            await sql("INSERT OR IGNORE INTO reminders VALUES (?)", approval.url)  # a real site would mail this
+            decision = await receive(approval, title="The manager has been reminded", buttons=["Withdraw"])
+    except Pressed:
+        decision = "Withdrawn"  # this run ends, and the manager's task goes with it
     return render("message.html", title=decision, text=expense.purpose)
 
 
 @resumable
-async def approve(expense: Expense, key: str) -> Response:
+async def approve(expense: Expense) -> str:
     text = f"{expense.purpose}: €{expense.amount:.2f}"
-    decision = await choose({"Approved": "Approve", "Rejected": "Reject"}, title="Approve this expense?", text=text)
-    await commit()  # of two tabs that disagree, one decides
-    await flows.send(f"decided:{key}", decision)
-    return render("message.html", title=decision, link="/expenses", link_text="Back to your desk")
+    return await choose({"Approved": "Approve", "Rejected": "Reject"}, title="Approve this expense?", text=text)
 
 
 async def desk() -> Response:

@@ -9,6 +9,8 @@ _TABLES = """
 CREATE TABLE IF NOT EXISTS seats (day, seat, buyer, guest, PRIMARY KEY (day, seat));
 CREATE TABLE IF NOT EXISTS payments (key PRIMARY KEY, amount, back, state DEFAULT 'open', opened DEFAULT CURRENT_DATE);
 CREATE TABLE IF NOT EXISTS reminders (url PRIMARY KEY);
+CREATE TABLE IF NOT EXISTS charges (key PRIMARY KEY, member, paid);
+CREATE TABLE IF NOT EXISTS mails (key PRIMARY KEY, member, text);
 """
 
 

@@ -20,8 +20,7 @@ _OPEN = "key = ? AND state = 'open' AND opened >= date('now', '-1 day')"  # it c
 
 
 async def hand_over(key: str, amount: str, back: str) -> Response:
-    await sql("INSERT OR IGNORE INTO payments (key, amount) VALUES (?, ?)", key, amount)
-    await sql("UPDATE payments SET back = ? WHERE key = ?", back, key)  # a step that is tried again has a new address
+    await sql("INSERT OR IGNORE INTO payments (key, amount, back) VALUES (?, ?, ?)", key, amount, back)
     return RedirectResponse(f"/pay/{key}", 303)
 
 

@@ -1,7 +1,8 @@
 """What all the flows share.
 
 It needs no settings. A deployment sets EFFECTFUL_STORE, EFFECTFUL_SECRET (several are separated by commas, with the
-newest last) and EFFECTFUL_BASE_URL. DEMO_SECONDS is how long a seat is held, and how soon a manager is reminded.
+newest last) and EFFECTFUL_BASE_URL. DEMO_SECONDS is how long a seat is held, how soon a manager is reminded, and the
+length of a subscription's month.
 """
 
 import os

@@ -70,6 +70,6 @@ def test_the_librarys_own_wording_follows_the_language(client):
 
 def test_the_home_page_lists_the_flows(client):
     home = visit(client, "/")
-    for path in ("/checkout", "/json", "/book", "/expenses", "/signup", "/bindings"):
+    for path in ("/checkout", "/json", "/book", "/subscribe", "/expenses", "/signup", "/bindings"):
         assert f'href="{path}"' in home.html
     assert "table" in client.get("/static/demo.css").text
