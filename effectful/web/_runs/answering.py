@@ -36,7 +36,11 @@ async def answer(visit: Visit, submission: Submission) -> Destination:
             if isinstance(plan, Destination):
                 return plan
             if steps < _STEPS and (destination := await take_step(run, caller, plan)):
-                return await follow_on(run, caller, destination)
+                destination = await follow_on(run, caller, destination)
+                overtaken = visit.by == Kind.WAIT and plan.cause and plan.cause.kind == Cause.EVENT
+                if overtaken and run.state.still_waits_as_at(visit.page_id):  # its button is yet to be pressed
+                    continue
+                return destination
         except Superseded:
             patience, steps = Patience(run.limits.wait), steps + 1
         except Stale as stale:
@@ -125,12 +129,21 @@ class _Planner:
         if visit.retired(page) or run.state.cause or isinstance(run.state.phase, Waiting) or passed:
             destination, own = visit.newest(), run.state.newest == visit.page_id
             button = self._submission.field(BUTTON)
-            if plan := await waking.due(run, insist=True, button=button if own and button in page.buttons else None):
+            if plan := await waking.due(run, insist=True, button=await self._pressed(page)):
                 return plan
             return await self._handing_over(destination) if own and button is None else destination
         if late and (run.state.deadline or run.state.inside):  # another tab has renewed what this page was part of
             return visit.newest()
         return Plan(None, visit.page_id, page, state, cause=Cause(Cause.DEADLINE)) if late else None
+
+    async def _pressed(self, page: Page) -> str | None:
+        """The button of the present wait that this submission presses, if any."""
+        visit, state, button = self._visit, self._run.state, self._submission.field(BUTTON)
+        if visit.by == Kind.WAIT and state.still_waits_as_at(visit.page_id):
+            page = await self._run.read_page(state.newest)
+        elif state.newest != visit.page_id:
+            return None
+        return button if button in page.buttons else None
 
     async def _handing_over(self, destination: Destination) -> Destination:
         """Whoever asks again for what led to the other site is sent there again."""

@@ -67,6 +67,7 @@ _LONGEST_PAUSE = 3600.0
 _PLAIN_RECEIPTS = 64  # these only serve to notice a loop, so the oldest can be forgotten
 _SITES = 8
 _EXTENDED = 16
+_WAYS_BACK = 8
 
 
 class Reached(NamedTuple):
@@ -101,6 +102,8 @@ def reach(state: State, step: Reached, limits: Limits, now: float) -> State:
         state = state._replace(outbox=state.outbox + step.messages, children={**state.children, **step.children})
     if isinstance(phase, Finished):
         state = _tell_relatives(state, phase=phase)
+    if isinstance(phase, Waiting) and phase.handover:
+        state = state._replace(ways_back=dict([*state.ways_back.items(), (step.page, phase.names)][-_WAYS_BACK:]))
     if isinstance(phase, Stepping):
         paying = phase.cause.text
     else:

@@ -200,6 +200,8 @@ class State(NamedTuple):
     """The claim of a step that began without `TURN` and is taking holds. Until that step ends, it stands for `TURN`."""
     extended: Mapping[str, Deadline] = {}
     receipts: Mapping[str, Receipt] = {}
+    ways_back: Mapping[str, tuple[str, ...]] = {}
+    """For the latest waits that gave another site their address, the names that they waited for."""
     parent: str = ""
     """Until it has been told of the end."""
     children: Mapping[str, Child] = {}
@@ -222,6 +224,11 @@ class State(NamedTuple):
 
     def as_extended(self, deadline: Deadline) -> Deadline:
         return self.extended.get(deadline.id, deadline)
+
+    def still_waits_as_at(self, page: str) -> bool:
+        """A payment that is declined ends one wait and begins the next, while the buyer is still at the other site."""
+        names = self.phase.names if isinstance(self.phase, Waiting) else ()
+        return any(name in names for name in self.ways_back.get(page, ()))
 
     @property
     def strays(self) -> list[str]:
