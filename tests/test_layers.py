@@ -41,7 +41,7 @@ ALLOWED = {
         RUNS,
         FORMS,
         HTTP,
-        "effectful.web._flows",
+        "effectful.web._described",
         "effectful._serialization.sharing",
     ],
     "effectful/_cli": [

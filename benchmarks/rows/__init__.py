@@ -7,6 +7,7 @@ from . import (
     awaits,
     core,
     effects,
+    exploring,
     full_store,
     large_input,
     late_item,
@@ -23,7 +24,7 @@ from . import (
 )
 
 _OF_THE_SERVER = wizard, wake, waiting, timers, large_input, throughput, memory, full_store, late_step, late_item
-_OF_THE_CORE = round_trip, awaits, queens, effects, core, startup
+_OF_THE_CORE = round_trip, awaits, queens, effects, core, startup, exploring
 ROWS = {row.__name__.rpartition(".")[2]: row for row in (*_OF_THE_SERVER, *_OF_THE_CORE)}
 TOGETHER = ("waiting", "memory")
 """These take minutes, and time nothing by the clock, so they are measured at once."""

@@ -8,14 +8,15 @@ import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from typing import Any, TypeVar, cast
 
-from ..web._flows import Flows
+from ..web import Flows
 from ..web._http.hosting import Host
 from ..web._http.offers import Offer
 from ..web._http.pages.templating import Templates
 from ..web._http.routes.refusals import as_flow_error
-from ..web._runs import Engine, Limits, Refusal
+from ..web._runs import Engine, Limits, Refusal, Summary
 from ._callers import Offered, Undrawn
 from ._lifeline import Ground, Killed, Lifeline
+from ._watch import TransactionFailed, Watch
 
 T = TypeVar("T")
 
@@ -32,21 +33,24 @@ class Bench:
         limits: Limits | None,
         *,
         has_templates: bool,
+        app: object,
     ) -> None:
         self.flows = flows
         self.ground = ground
         self.undrawn = Undrawn(flows._settings.templates, checked=has_templates)
         self.files: dict[str, bytes] = {}
         self.errors: list[BaseException] = []
-        self.doom: bool | None = None
-        """If the worker is to die: whether that is after a commit."""
         self.secret: str | list[str] = secrets.token_urlsafe(32)
         self._shared = shared
         self._own = flows._settings
+        self._own_app = self._own.app
+        self._own.app = app or self._own_app  # where an added flow looks for its route
         self._around = around or self._own.engine.runtime.around
         self._limits = limits or self._own.engine.limits
-        self._offers: list[Offer] = [Offered(each, shared) for each in self._own.offers]
+        self._offers: list[Offer] = [Offered(each, shared, solving=app is not None) for each in self._own.offers]
         self._open = True
+        self._summaries: dict[str, tuple[int, Summary | None]] = {}
+        self.watch = Watch(self.kill, has_around_step=self._around is not None)
         self.restart()
 
     def restart(self) -> None:
@@ -67,14 +71,15 @@ class Bench:
             around=self._around,
             name=None,
             now=self.ground.clock,
-            on_error=self.errors.append,
-            on_storing=self._storing,
+            on_error=self._note_error,
+            observer=self.watch,
         )
         self.engine = self.settings.engine = Engine(runtime, None, working=False)
         self.flows._settings = self.settings
 
     def close(self) -> None:
         self._open = False
+        self._own.app = self._own_app
         self.flows._settings = self._own
 
     def offer(self, flow: Callable[..., Any]) -> None:
@@ -89,14 +94,22 @@ class Bench:
 
     def kill(self) -> Killed:
         self._lifeline.cut()
-        self.doom = None
+        self.ground.is_stirred = True
         self.restart()
         return Killed()
 
-    def _storing(self, after_commit: bool) -> None:
-        """Between a step's code and its write, no block of the app's is open that could clean up on the way out."""
-        if self.doom is not None and (after_commit or not self.doom):
-            raise self.kill()
+    def _note_error(self, error: BaseException) -> None:
+        if not isinstance(error, TransactionFailed):
+            self.errors.append(error)
+
+    # Runs
+
+    async def summaries(self) -> list[Summary]:
+        """Of the runs that are stored, in the order of their starts, each as it was at its last write."""
+        for run_id, writes in self.ground.runs.items():
+            if run_id not in self._summaries or self._summaries[run_id][0] != writes:
+                self._summaries[run_id] = writes, await self.engine.summary(run_id)
+        return [each for run_id in self.ground.runs if (each := self._summaries[run_id][1])]
 
     # Work
 
@@ -123,9 +136,14 @@ class Bench:
                 first.add_note(f"Later: {other}")
             raise first
 
+    def seconds_until(self, due: float) -> float:
+        """What is due and has not been done is behind the claim of a dead worker."""
+        return seconds if (seconds := due - self.ground.clock()) > 0 else self._limits.claim
+
     async def advance(self, seconds: float) -> None:
         until = self.ground.clock() + seconds
         while self.ground.clock.tick(until):
+            self.ground.is_stirred = True
             await self.settle()
 
     async def settle(self) -> None:
@@ -133,14 +151,16 @@ class Bench:
         if self.engine.runtime.inside:
             return
         for _ in range(_IN_AN_INSTANT):
-            if not await _apart(self.look()):
+            if not self.ground.may_have_work() or not await _apart(self.look()):
                 return
         raise RuntimeError(f"{_IN_AN_INSTANT:,} steps have run without any time passing. Does a loop sleep for zero?")
 
     async def look(self) -> bool:
         """One pass over what is due. Whether it has changed anything."""
         before = self.ground.changes
+        self.ground.is_stirred = False
         await self.engine.catch_up()
+        self.ground.is_stirred |= self._lifeline.has_claims or self.ground.changes != before
         return self.ground.changes != before
 
 

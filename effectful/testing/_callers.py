@@ -9,7 +9,7 @@ from starlette.requests import Request
 
 from ..web._http.callers import Absent
 from ..web._http.context import current_request
-from ..web._http.offers import Home, Offer, Supply
+from ..web._http.offers import NO_SUPPLY, Home, Offer, Supply
 from ..web._http.pages.templating import Templates
 from ..web._http.settings import Settings
 from ..web._runs import Dependencies
@@ -44,31 +44,49 @@ class Undrawn:
 
 
 class Given(Supply):
-    def __init__(self, offer: "Offered", own: Mapping[str, object] | None) -> None:
+    """The values that the test gives, over those that the app's own supply solves."""
+
+    def __init__(self, offer: "Offered", solved: Supply) -> None:
+        self.own: Mapping[str, object] | None = None
+        """Those of a tab, if the work is for one."""
         self._offer = offer
-        self._own = own
+        self._solved = solved
+
+    @property
+    def tasks(self) -> Sequence[Callable[[], Awaitable[None]]]:  # type: ignore[override]
+        return self._solved.tasks
+
+    def settle(self, *, stored: bool) -> None:
+        self._solved.settle(stored=stored)
 
     def run(self, work: Callable[[Dependencies], Awaitable[T]]) -> Awaitable[T]:
+        return self._solved.run(lambda solved: work(self._over(solved)))
+
+    def _over(self, solved: Dependencies) -> Dependencies:
         offer = self._offer
-        shared = offer.shared()
-        values = {name: value for name, value in {**shared, **(self._own or {})}.items() if name in offer.takes}
+        shared = {name: each for name, each in (solved.values or {}).items() if name not in solved.attended_only}
+        shared |= offer.shared()
+        stand_ins = solved.values if self.own is None else None  # for those that need a request
+        given = {**(stand_ins or {}), **shared, **(self.own or {})}
+        values = {name: value for name, value in given.items() if name in offer.takes}
         offer.attended |= values.keys() - shared.keys()
-        return work(Dependencies(offer.flow, values, frozenset(offer.attended - shared.keys())))
+        return Dependencies(offer.flow, values, frozenset(offer.attended - shared.keys()), solved.transactional)
 
 
 class Offered(Offer):
     """A flow whose dependencies the test gives. `shared()` has those that need no request."""
 
-    def __init__(self, own: Offer, shared: Callable[[], Mapping[str, object]]) -> None:
+    def __init__(self, own: Offer, shared: Callable[[], Mapping[str, object]], *, solving: bool = False) -> None:
         super().__init__(own.flow, own.path, own.name)
         self._own = own
+        self._solving = solving
         self.limits, self.key = own.limits, own.key
         self.shared = shared
         self.takes = inspect.signature(own.flow).parameters.keys()
         self.attended: set[str] = set()
 
     def unattended(self, stand_in: Callable[[], Request], home: Home, *, starting: bool = False) -> Supply:
-        return Given(self, None)
+        return Given(self, self._own.unattended(stand_in, home, starting=starting) if self._solving else NO_SUPPLY)
 
     def prepared(self, arguments: Mapping[str, object]) -> tuple[str, dict[str, object], list[tuple[str, str]]]:
         return self._own.prepared(arguments)
@@ -86,7 +104,8 @@ def _check_given(flow: Callable[..., object], given: Container[str]) -> None:
     if missing:
         raise TypeError(
             f"{getattr(flow, '__name__', 'the flow')}() has no value for {', '.join(missing)}. A driver solves no "
-            "dependencies: give each by name, in the arguments or in the dependencies= of Driver() or open()."
+            "dependencies: give each by name, in the arguments or in the dependencies= of Driver() or open(). "
+            "With Driver(flows, app=app), it solves those that need no request."
         )
 
 
@@ -98,9 +117,9 @@ class Visitor(Absent):
     def __init__(
         self, settings: Settings, home: Home, browser: str, user: str | None, dependencies: Mapping[str, object]
     ) -> None:
-        super().__init__(settings, offer := settings.offer_at(home), home, browser, user)
-        if isinstance(offer, Offered):
-            self.supply = Given(offer, dependencies)
+        super().__init__(settings, settings.offer_at(home), home, browser, user)
+        if isinstance(self.supply, Given):
+            self.supply.own = dependencies
         self.arrival = self.stand_in()
 
     def bring(self, query: str, form: Mapping[str, Sequence[object]] | None) -> None:

@@ -17,12 +17,18 @@ class Clock:
     def note(self, time: float) -> None:
         heapq.heappush(self._times, time)
 
+    def has_reached_a_time(self) -> bool:
+        """One that was noted, since this was last asked."""
+        before = len(self._times)
+        while self._times and self._times[0] <= self.now:
+            heapq.heappop(self._times)
+        return len(self._times) < before
+
     def tick(self, until: float) -> bool:
         """Move to the next time that was noted. False if there is none by `until`, which it then moves to."""
-        while self._times and self._times[0] <= until + _GRAIN:
-            if (time := heapq.heappop(self._times)) > self.now:
-                self.now = time
-                return True
+        if self._times and self._times[0] <= until + _GRAIN:
+            self.now = max(self.now, self._times[0])
+            return self.has_reached_a_time()
         self.now = max(self.now, until)
         return False
 

@@ -8,6 +8,7 @@ from typing import Any
 from effectful.stores import Claim, Snapshot
 from effectful.stores._indexing import Index, IndexedStore, Taken
 
+from ..web._runs import RUN
 from ._clock import Clock
 
 
@@ -28,6 +29,14 @@ class Ground:
     wanted: set[tuple[str, str]] = field(default_factory=set)
     """Those that have been asked for in the present piece of work."""
     changes: int = 0
+    runs: dict[str, int] = field(default_factory=dict)
+    """The number of the last change to each, in the order of their starts."""
+    is_stirred: bool = True
+    """Something may be due, though no time has come that the clock knows of."""
+
+    def may_have_work(self) -> bool:
+        self.is_stirred |= self.clock.has_reached_a_time()
+        return self.is_stirred
 
 
 class Lifeline:
@@ -41,6 +50,11 @@ class Lifeline:
         if self.dead:
             raise Killed
         return self._ground.store
+
+    @property
+    def has_claims(self) -> bool:
+        """Work that is due may have been passed over for them."""
+        return bool(self._claims)
 
     def cut(self) -> None:
         self.dead = True
@@ -67,6 +81,8 @@ class Lifeline:
             ground.expiries.pop(run, None)
             ground.expiries[run] = expires
             ground.changes += 1
+            if RUN.fullmatch(run):
+                ground.runs[run] = ground.changes
             if options.get("release") and options.get("claim"):
                 self._claims.pop(options["claim"][:2], None)
         return written
@@ -98,6 +114,7 @@ class Lifeline:
     async def delete(self, run: str) -> None:
         await self._store.delete(run)
         self._ground.expiries.pop(run, None)
+        self._ground.runs.pop(run, None)
         self._ground.changes += 1
 
     async def scan(self, *, expired: bool) -> AsyncGenerator[str, None]:
@@ -133,6 +150,7 @@ class Lifeline:
 
     async def wake(self, labels: Collection[str], queue: str) -> int:
         self._ground.changes += (woken := await self._store.wake(labels, queue))
+        self._ground.is_stirred |= woken > 0
         return woken
 
     async def aclose(self) -> None:

@@ -62,6 +62,7 @@ class Seen:
     question: Any = None
     filled: Answers = field(default_factory=dict)
     changes: tuple[str, ...] = ()
+    previous: str | None = None
 
 
 async def see(shown: Shown, undrawn: Undrawn, dependencies: Dependencies) -> Seen:
@@ -118,4 +119,4 @@ async def _question(shown: Shown, dependencies: Dependencies, known: dict[str, A
         **known,
     )
     filled = (question.initial or {}) if answers is None else answers
-    return Seen(page, shown.page.kind, question, filled, tuple(entry.page for entry in listed))
+    return Seen(page, shown.page.kind, question, filled, tuple(entry.page for entry in listed), shown.page.previous)

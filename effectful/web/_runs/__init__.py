@@ -48,6 +48,7 @@ from .flow.pages import _commit, _pose, checked_buttons, commit, must_await, own
 from .flow.waits import _Extensible, _wait, _wait_for_any, deadline, receive, receive_any, sleep
 from .limits import Limits, size_in_words
 from .locals import Local
+from .observers import Observer
 from .runtime import Runtime, log
 from .spools import Spool
 from .starting import Start, checked_key, current_bindings
@@ -56,7 +57,7 @@ from .steps.sealing import bound, sealing
 from .steps.step import current_step, running
 from .steps.suspensions import FLOW, Destination
 from .storage.history import Happening
-from .storage.ids import INVITATION, RUN, random_text
+from .storage.ids import INVITATION, RUN, random_text, run_ids_from
 from .storage.records import Kind
 from .support.finding import Query
 from .support.inspection import UNREADABLE, Obstacle, Sealed, Stored, find, survey, tried
@@ -94,6 +95,7 @@ __all__ = [
     "NoSuchPage",
     "NotAnswerable",
     "NotYours",
+    "Observer",
     "Obstacle",
     "Pressed",
     "Query",
@@ -133,6 +135,7 @@ __all__ = [
     "random_text",
     "receive",
     "receive_any",
+    "run_ids_from",
     "running",
     "sealed_drawing",
     "sealing",

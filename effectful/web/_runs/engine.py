@@ -26,7 +26,6 @@ from .steps.scopes import inherited
 from .steps.suspensions import Destination
 from .storage import notes
 from .storage.history import Happening
-from .storage.ids import new_run_id
 from .storage.run import StoredRun
 from .support import finding, operating
 from .support.finding import Query
@@ -61,7 +60,7 @@ class Engine:
 
     def visit(self, caller: Caller, run_id: str | None = None, page_id: str = "", *, by: str | None = None) -> Visit:
         """To a page, which it can `show`. Without an id, to a run that is yet to `start`."""
-        return Visit(StoredRun(self.runtime, run_id or new_run_id(self.now())), caller, page_id, by=by)
+        return Visit(StoredRun(self.runtime, run_id or self.runtime.new_run_id()), caller, page_id, by=by)
 
     async def start(self, visit: Visit, start: Start) -> Destination:
         """With a key, the visit may end up at the run that has it already."""

@@ -21,6 +21,8 @@ from effectful.stores._indexing import IndexedStore
 
 from .callers import Host
 from .limits import Limits
+from .observers import Observer
+from .storage.ids import new_run_id
 from .storage.namespaces import Namespace
 from .storage.secret_file import secrets_in
 
@@ -46,8 +48,7 @@ class Runtime:
     now: Callable[[], float] = lambda: time.time()
     on_error: Callable[[BaseException], None] = lambda error: None
     """Told of each error that is only logged, because there is nobody to raise it at."""
-    on_storing: Callable[[bool], None] = lambda after_commit: None
-    """Told when a step's code has run and nothing of it is stored yet, which is where a test kills its worker."""
+    observer: Observer | None = None
 
     announce: Callable[[], Awaitable[None]] = field(default=_nothing, init=False)
     """Has the workers look now for what has just become due."""
@@ -73,6 +74,9 @@ class Runtime:
                 f"a {type(self.given_store).__name__} is shared between machines, so they need a common secret: pass "
                 'Flows(secret=...). Make one with: python -c "import secrets; print(secrets.token_urlsafe(32))"'
             )
+
+    def new_run_id(self) -> str:
+        return self.observer.new_run_id(self.now()) if self.observer else new_run_id(self.now())
 
     def remember(self, key: str, value: object) -> None:
         if len(self.written) >= 256:

@@ -21,7 +21,6 @@ from .steps.step import follow_on, take_step
 from .steps.suspensions import Destination, Plan
 from .storage import labels
 from .storage.claims import Patience
-from .storage.ids import new_run_id
 from .storage.records import START
 from .storage.run import StoredRun
 from .storage.status import Status
@@ -112,7 +111,7 @@ async def _start_once(run: StoredRun, caller: Caller, start: Start) -> Started:
 
 
 async def _try_to_start(run: StoredRun, caller: Caller, start: Start) -> Destination | None:
-    run.become(new_run_id(run.runtime.now()))
+    run.become(run.runtime.new_run_id())
     prepare(run, caller, start)
     async with run.claims() as claims:
         if not (await run.save(run.status.copy(), durable=start.lasting) and await run.claim(claims, [TURN])):

@@ -32,6 +32,8 @@ def checked_id(event_id: object) -> str | None:
 
 
 def sealed_value(runtime: Runtime, name: str, value: object) -> bytes:
+    if runtime.observer:
+        runtime.observer.sending(name)
     data = runtime.seal(EVENT, name, value)
     if len(data) > runtime.limits.state_size:
         raise TooMuch("state_size", runtime.limits.state_size)

@@ -12,7 +12,6 @@ from ..events.streams import checked_name
 from ..state import Child, Message
 from ..steps.sealing import INHERITED
 from ..steps.step import Step, current_step
-from ..storage.ids import new_run_id
 from ..storage.records import FUNCTION, START
 from ..storage.run import StoredRun
 from .pages import must_await
@@ -71,7 +70,7 @@ async def _spawn(
     parent, runtime, batch = step.run, step.run.runtime, step.batch
     if len(parent.state.children) + len(batch.children) >= parent.limits.children:
         raise TooMuch("children", parent.limits.children)
-    child = StoredRun(runtime, new_run_id(runtime.now()))
+    child = StoredRun(runtime, runtime.new_run_id())
     launch = runtime.host.launch(flow, arguments, user, child.id, step.addressee.home)
     inherited = parent.unseal(INHERITED, parent.status.inherited) if parent.status.inherited else ()
     caller = runtime.host.absent(launch.route, launch.home, "", launch.user)

@@ -104,6 +104,8 @@ def _site(k: Continuation) -> str:
 
 def _sealed_state(run: StoredRun, page_id: str, k: Continuation, place: str) -> bytes:
     state = seal_state(run, STATE + page_id, k)
+    if observer := run.runtime.observer:
+        observer.reached(page_id, k)
     if len(state) > (limit := run.limits.state_size):
         log.error("flow %s has %d bytes of state at %s, over its limit", run.route, len(state), place)
         raise TooMuch("state_size", limit)

@@ -34,6 +34,8 @@ async def within(run: StoredRun, caller: Caller, work: Callable[[Dependencies], 
     run.runtime.inside += 1
     try:
         with inherited(run, caller):
+            if observer := run.runtime.observer:
+                return await observer.around(lambda own: caller.within(functools.partial(_around, run, own)), work)
             return await caller.within(functools.partial(_around, run, work))
     finally:
         run.runtime.inside -= 1

@@ -102,7 +102,8 @@ class Storing:
 
     async def _write(self, made: Made, phase: Phase, delivery: tuple[Any, ...] | None = None) -> None:
         run = self._run
-        run.runtime.on_storing(self.cause is not None and self.cause.kind == Cause.COMMIT)
+        if observer := run.runtime.observer:
+            observer.storing(after_commit=self.cause is not None and self.cause.kind == Cause.COMMIT)
 
         def change(status: Status) -> None:
             if self._plan.again is not None or status.state.newest not in ("", self._from):

@@ -126,15 +126,16 @@ _PHASE_NAMES = {kind: name for name, kind in _PHASES.items()}
 
 def _pack_phase(phase: Phase) -> tuple[str, dict[str, Any]]:
     fields = {name: getattr(phase, name) for name in phase.__slots__}
-    packed = {name: _CODECS[name].pack(each) if each and name in _CODECS else each for name, each in fields.items()}
-    return _PHASE_NAMES[type(phase)], packed
+    for name in fields.keys() & _PHASE_CODECS.keys():
+        fields[name] = fields[name] and _PHASE_CODECS[name].pack(fields[name])
+    return _PHASE_NAMES[type(phase)], fields
 
 
 def _unpack_phase(packed: tuple[str, dict[str, Any]]) -> Any:
     kind, fields = packed
-    return _PHASES[kind](
-        **{name: _CODECS[name].unpack(each) if each and name in _CODECS else each for name, each in fields.items()}
-    )
+    for name in fields.keys() & _PHASE_CODECS.keys():
+        fields[name] = fields[name] and _PHASE_CODECS[name].unpack(fields[name])
+    return _PHASES[kind](**fields)
 
 
 class _Codec(NamedTuple):
@@ -160,15 +161,17 @@ def unpack_hold(fields: tuple[Any, ...]) -> Hold:
 
 _DEADLINE = _Codec(tuple, lambda fields: Deadline(*fields))
 
-# For each field of a State or a phase whose value is not plain.
-_CODECS: dict[str, _Codec] = {
-    "phase": _Codec(_pack_phase, _unpack_phase),
+# For each field of a phase whose value is not plain, and then for those of a State.
+_PHASE_CODECS: dict[str, _Codec] = {
     "cause": _Codec(
         lambda cause: (cause.kind, cause.text, cause.arrival and tuple(cause.arrival)),
         lambda fields: Cause(fields[0], fields[1], fields[2] and Arrival(*fields[2])),
     ),
     "failure": _Codec(tuple, lambda fields: Failure(*fields)),
     "deadlines": _in_order(_DEADLINE),
+}
+_CODECS: dict[str, _Codec] = {
+    "phase": _Codec(_pack_phase, _unpack_phase),
     "extended": _by_name(_DEADLINE),
     "holds": _by_name(_Codec(lambda hold: (hold.release, hold.sure, hold.failure and (*hold.failure,)), unpack_hold)),
     "receipts": _by_name(_Codec(tuple, lambda fields: Receipt(*fields))),

@@ -26,6 +26,8 @@ class Summary:
     updated: float
     expires: float | None
     """None if it cannot expire as it is."""
+    due: float | None
+    """When a worker next has something to do for it, other than to let it expire."""
     overdue_since: float | None
     key: str | None
     parent: str | None
@@ -92,6 +94,7 @@ def summarise(run: StoredRun, *, event_at: float | None = None) -> Summary:
         started=status.started,
         updated=status.updated,
         expires=state.expires if may_expire and not (state.parent and not status.detached) else None,
+        due=None if may_expire and status.due == state.expires else status.due,
         overdue_since=due if overdue else None,
         key=status.key,
         parent=status.parent or None,
