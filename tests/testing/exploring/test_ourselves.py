@@ -17,7 +17,7 @@ from effectful import resumable
 from effectful.testing import explore
 from effectful.web import current_request, render
 from tests.test_docs import ROOT, examples
-from webapp_demo import application, approval, bindings, booking, checkout, payments, seats, signup
+from webapp_demo import application, approval, bindings, booking, checkout, payments, seats, signup, subscription
 from webapp_demo.app import app
 from webapp_demo.database import sql
 from webapp_demo.shop import Address, Item, Tea
@@ -59,9 +59,10 @@ def flows_of(name):
 def test_no_flow_is_left_out():
     assert flows_of("README.md") - {"pay"} == {"book"}  # the other explores itself
     assert flows_of("docs/recipes.md") == {"book", "expenses", "approve", "remind", "subscribe", "pause", "order"}
-    named = {route.name for route in app.routes}
+    named = {route.name for route in app.routes if route.name}
     without_pages = {"home", "as_json", "desk", "webhook", "sign_in", "health", "static"}
-    assert named - without_pages == {"checkout", "signup", "tour", "book", "pay", "claim", "approve", "application"}
+    explored = {"checkout", "signup", "tour", "book", "pay", "claim", "approve", "application", "subscribe"}
+    assert named - without_pages == explored
 
 
 # The README
@@ -196,7 +197,7 @@ def rows(statement):
 
 
 async def empty_database():
-    for table in "seats", "payments", "reminders":
+    for table in "seats", "payments", "reminders", "charges", "mails":
         await sql(f"DELETE FROM {table}")
 
 
@@ -329,3 +330,12 @@ async def test_the_demos_approval(surprises):
             **LONG,
         )
     assert "Approved" in report.graph and "Rejected" in report.graph
+
+
+@pytest.mark.long
+async def test_the_demos_subscription():
+    def each_payment_but_the_first_was_announced():
+        assert len(rows("SELECT key FROM charges WHERE paid")) <= 1 + len(rows("SELECT key FROM mails"))
+
+    options = {"flows": flows, "setup": empty_database, "always": each_payment_but_the_first_was_announced}
+    assert (await explore(subscription.subscribe, **options, surprises=2, **LONG)).unreached == ()
