@@ -33,6 +33,8 @@ class Loop(NamedTuple):
     taken: tuple[str, ...] = ()
     """Those that each turn begins by taking from a collection, as in `name = queue.pop()`."""
     lookups: tuple[Lookup, ...] = ()
+    indexed: tuple[tuple[str, ...], ...] = ()
+    """The paths of what it subscripts with its target, also as in `names[number - 1]`."""
     recursive: bool = False
     is_fetching: bool = False
     """The point is where an `async for` waits for its next item."""
@@ -96,6 +98,7 @@ def _loop(point: Point, node: AnyLoop, iterator: str | None, targets: Iterable[s
         tuple(sorted(targets)),
         tuple(name for each in before for name in _taken(each)),
         tuple(dict.fromkeys(lookups)),
+        tuple(path for each in own if (path := _indexed(each, counters))),
         is_fetching=isinstance(node, ast.AsyncFor) and not (targets and awaits(*node.body)),
     )
 
@@ -110,10 +113,16 @@ def _of_the_turn(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
 
 def _lookup(node: ast.AST) -> Lookup | None:
     match node:
-        case ast.Subscript(value=value, slice=ast.Name(id=index), ctx=ast.Load()):
-            path = tuple(ast.unparse(value).split("."))
-            return Lookup(path, index) if all(each.isidentifier() for each in path) else None
+        case ast.Subscript(slice=ast.Name(id=index)) if path := _indexed(node, frozenset([index])):
+            return Lookup(path, index)
     return None
+
+
+def _indexed(node: ast.AST, by: frozenset[str]) -> tuple[str, ...]:
+    if not (isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Load) and scopes.mentioned(node.slice) & by):
+        return ()
+    path = tuple(ast.unparse(node.value).split("."))
+    return path if all(each.isidentifier() for each in path) else ()
 
 
 def _taken(node: ast.AST) -> Iterator[str]:

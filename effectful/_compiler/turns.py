@@ -45,7 +45,8 @@ class Turn:
         if type(self._iterator) in _COUNTERS:
             return []
         if found := _item_of(self._iterator):
-            return found
+            is_index = not _things(found) and any(type(self._at(path)) in (list, tuple) for path in self._loop.indexed)
+            return [] if is_index else found
         targets = self._live(self._loop.targets)
         return _things(targets) if len(targets) == len(self._loop.targets) else []
 
@@ -65,11 +66,17 @@ class Turn:
     def _live(self, names: Sequence[str]) -> list[Any]:
         return [value for name in names if (value := self._variables.get(name, UNSET)) is not UNSET]
 
+    def _at(self, path: Sequence[str]) -> Any:
+        variable, *attributes = path
+        try:
+            return functools.reduce(getattr, attributes, self._variables.get(variable))
+        except Exception:  # a property may raise anything
+            return None
+
     def _looked_up(self, lookup: Lookup) -> list[Any]:
-        with contextlib.suppress(LookupError, AttributeError, TypeError):
-            variable, *attributes = lookup.path
-            collection = functools.reduce(getattr, attributes, self._variables[variable])
-            if type(collection) in (list, tuple, str, dict):  # a lookup in any other may have effects
+        collection = self._at(lookup.path)
+        if type(collection) in (list, tuple, str, dict):  # a lookup in any other may have effects
+            with contextlib.suppress(LookupError, TypeError):
                 return [collection[self._index(lookup.index_name)]]
         return []
 

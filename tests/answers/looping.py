@@ -85,6 +85,14 @@ async def indexed(style, names):
 
 
 @resumable
+async def from_one(style, names):
+    found = []
+    for number in [*range(1, len(names) + 1)]:
+        found.append(await allergy(style, names[number - 1], number - 1))
+    return found
+
+
+@resumable
 async def counting(style, names):
     found, number = [], 0
     while number < len(names):
@@ -163,7 +171,7 @@ async def sectioned(style, names):
 
 GIVE_THEIR_ITEM = [plain, enumerated, zipped, backwards, objects, values, streamed, sectioned]
 SHOW_THEIR_ITEM = [indexed, counting, popping]
-HIDE_THEIR_ITEM = [draining, generated, recursive, mutual]
+HIDE_THEIR_ITEM = [from_one, draining, generated, recursive, mutual]
 WAYS = {way.__name__: way for way in (*GIVE_THEIR_ITEM, *SHOW_THEIR_ITEM, *HIDE_THEIR_ITEM)}
 
 

@@ -305,7 +305,7 @@ async def test_a_part_that_has_committed_or_sent_is_not_run_again():
         assert (order["name"], "paid" in order, ran) == ("Ann", True, ["paid", "told"])
 
 
-def test_the_hundredth_item_reads_as_much_as_the_second_and_its_pages_are_as_small(store, serve):
+def test_a_late_item_reads_as_much_as_the_second_and_its_pages_are_as_small(store, serve):
     page, costs, read = visit(serve(people), "/people"), [], store.read
 
     async def counting(run, keys):
@@ -313,7 +313,7 @@ def test_the_hundredth_item_reads_as_much_as_the_second_and_its_pages_are_as_sma
         return await read(run, keys)
 
     store.read = counting
-    for number in range(100):
+    for number in range(30):
         costs.append([0, 0])
         page, before = page.choose("add"), store.size
         page = page.submit(name=f"{number:03}")

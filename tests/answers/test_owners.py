@@ -224,3 +224,21 @@ async def test_a_late_answer_is_not_given_to_the_next_guest():
         await driver.advance(61)
         page = await tab.answer(Allergy("nuts"))
         assert (page.title, page.values.get("allergy") or None) == ("Bob", None)
+
+
+@resumable
+async def couple():
+    first, second = (await ask(Guests)).names
+    await ask(Allergy, title=first)
+    await ask(Allergy, title=second)
+    await review()
+
+
+async def test_two_pages_that_trade_their_guests_trade_their_answers():
+    async with Driver() as driver:
+        tab = await driver.open(couple)
+        for answer in (Guests(["Ann", "Bob"]), Allergy("nuts"), Allergy("none")):
+            await tab.answer(answer)
+        await tab.change(0)
+        pages = await tab.answer(Guests(["Bob", "Ann"])), await tab.answer()
+        assert [(page.title, page.values["allergy"]) for page in pages] == [("Bob", "none"), ("Ann", "nuts")]

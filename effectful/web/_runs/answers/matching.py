@@ -54,6 +54,8 @@ class _Matcher:
         if self._about and not (self._has_same_inputs(latest) and subjects.may_fill(latest.asked, self._asked)):
             return None
         passes = any(self._looks_alike(given) for _, given in own) and (len(own) == 1 or bool(self._asked.sections))
+        if not (self._about or self._looks_alike(latest)) and (moved := self._worded_alike()):
+            return Match(moved, False, True, self._carry)
         return Match(latest, passes, self._looks_alike(latest), self._using(own[0][0]) if self._about else self._carry)
 
     def by_look(self) -> Match | None:
@@ -74,6 +76,11 @@ class _Matcher:
             if related and number not in carry.offered and self._fits(given) and self._may_fill(given):
                 return Match(given, False, False, carry._replace(offered=(*carry.offered, number)))
         return None
+
+    def _worded_alike(self) -> Given | None:
+        """Outside loops too, two pages may trade whom they are about."""
+        alike = [given for given in self._trail if self._looks_alike(given) and not subjects.about(given.asked)]
+        return alike[0] if len(alike) == 1 and alike[0] in (given for _, given in self._unused) else None
 
     def _nearest(self) -> list[tuple[int, Given]]:
         unused = self._unused
