@@ -48,6 +48,7 @@ ALLOWED = {
         *PUBLIC,
         RUNS,
         HTTP,
+        "effectful.web._secrecy",
         "effectful._compiler.checking",
         *(f"effectful._serialization.{name}" for name in ("codec", "edits", "envelope", "lending")),
     ],

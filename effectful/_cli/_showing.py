@@ -9,6 +9,7 @@ import re
 from effectful import Continuation
 from effectful.web._runs import Obstacle, find, survey, tried
 
+from ..web._secrecy import masked
 from ._describing import STUCK, describe, moment
 from ._discovery import StoredRun
 from ._forecasts import Outlook, forecast
@@ -81,7 +82,7 @@ async def show(app: App, options: argparse.Namespace, terminal: Terminal) -> Exi
 
 def _show_stack(k: Continuation, terminal: Terminal, *, values: bool) -> None:
     def entry(name: str, value: object) -> str:
-        return f"{name} = {_repr(value)}" if values else name
+        return f"{name} = {_repr(value, name)}" if values else name
 
     terminal.say("stack, outermost first")
     for frame in k.frames:
@@ -102,8 +103,9 @@ def _name(function: object) -> str:
     return f"{getattr(function, '__qualname__', type(function).__name__)}()"
 
 
-def _repr(value: object) -> str:
+def _repr(value: object, name: str = "") -> str:
     text = tried(lambda: repr(value))
     if isinstance(text, Obstacle):
         return f"<a {type(value).__name__}, whose repr() raised>"
+    text = masked(name, text)
     return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}... ({len(text):,} characters)"

@@ -25,6 +25,8 @@ _NAMED = re.compile(
     """,
     re.VERBOSE,
 )
+_VALUE = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|\d++""")
+_MEMBER = re.compile(rf"(?P<key>\b(?P<name>\w++)(?:=|': ))(?:{_VALUE.pattern})")
 _OTHER_CARDS = re.compile(r"\b(?:id|identity|library|loyalty|member|membership|student) ?card")
 
 
@@ -45,6 +47,18 @@ def topic_of(model: str, fields: Iterable[str]) -> str:
 def names_a_secret(name: str) -> bool:
     """For the name of an input, which may be a path such as `card.number`."""
     return _sounds_secret(name[-200:])
+
+
+def masked(name: str, text: str) -> str:
+    """The `repr` of the variable of that name, for an operator, without the texts and numbers named like secrets."""
+    if _VALUE.fullmatch(text):
+        return HIDDEN if names_a_secret(name) else text
+    topic = topic_of(name, (found["name"] for found in _MEMBER.finditer(text)))
+
+    def member(found: re.Match[str]) -> str:
+        return found["key"] + HIDDEN if names_a_secret(f"{topic}.{found['name']}") else found[0]
+
+    return _MEMBER.sub(member, text)
 
 
 @lru_cache(maxsize=1024)

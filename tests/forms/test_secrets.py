@@ -13,6 +13,7 @@ from starlette.testclient import TestClient
 
 from effectful import resumable
 from effectful.web import Flows, Invalid, ask, review, suspend
+from effectful.web._secrecy import masked
 
 from .pages import form, posted, refusal, show, single
 
@@ -130,6 +131,20 @@ def test_one_that_another_site_posts_is_in_no_address(client):
     page = client.post(url, data={"card_number": NUMBER})
     assert page.text == NUMBER
     assert not any(NUMBER in str(each.url) for each in [*page.history, page])
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "shown"),
+    [
+        ("paid", Payment(holder="Ann", card_number=NUMBER, cvc="1'2"), "Payment(holder='Ann', card_number=•, cvc=•)"),
+        ("given", {"number": NUMBER, "cvv": 123, "to": "Bo"}, "{'number': •, 'cvv': •, 'to': 'Bo'}"),
+        ("house", {"number": 12}, "{'number': 12}"),
+        ("password", "hunter2", "•"),
+        ("name", "Ann", "'Ann'"),
+    ],
+)
+def test_an_operator_is_not_shown_it(name, value, shown):
+    assert masked(name, repr(value)) == shown.replace("•", "•" * 8)
 
 
 class Signer(BaseModel):
