@@ -18,7 +18,7 @@ def at_wait(window, start):
     return at_pay(window, start).press("Pay", "Waiting")
 
 
-@pytest.mark.parametrize("navigation_api", [True, False])
+@pytest.mark.parametrize("navigation_api", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_it_is_not_reloaded_while_nothing_changes_and_then_moves_on(window, event, webhook, navigation_api):
     if not navigation_api:
         window.add_init_script("window.navigation = undefined")
@@ -94,7 +94,7 @@ def test_without_scripts_it_is_refreshed(scriptless, event, webhook):
     assert "_poll" not in tab.page.url
 
 
-@pytest.mark.parametrize("name", ["unscripted", "unconnected"])
+@pytest.mark.parametrize("name", ["unscripted", pytest.param("unconnected", marks=pytest.mark.long)])
 def test_it_moves_on_under_a_policy_that_refuses_the_script_or_its_question(window, event, webhook, name):
     tab = at_wait(window, f"/{name}/order/{event}/stay")
     webhook()

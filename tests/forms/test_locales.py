@@ -191,7 +191,7 @@ def test_only_a_time_with_an_offset_has_a_format_that_requires_one(hint, value, 
 async def test_what_was_typed_keeps_its_own_direction():
     arabic, question = Templates(language="ar"), single(int)
     assert show(single(str, name="phone"), templates=arabic).one(name="phone").attrs["dir"] == "auto"
-    assert show(single(Literal["+44 20", "b"]), templates=arabic).all("bdi")[0].text == "+44 20"
+    assert show(single(Literal["+44 20", "b"]), templates=arabic).all("bdi")[-2].text == "+44 20"
     error = show(question, {}, await refusal(question, x="-12,00"), templates=arabic).one(id="field-x-error")
     assert "\u2068-12,00\u2069" in error.text
 
