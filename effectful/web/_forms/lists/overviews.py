@@ -157,8 +157,9 @@ class _Items(_Overview):
         return Message("Add another") if self._ids else Message("Add")
 
     def _items(self) -> list[dict[str, str]]:
+        say = current_speech().say
         return [
-            {"label": own(label), CHANGE: f"{CHANGE}:{item}", REMOVE: f"{REMOVE}:{item}"}
+            {"label": say(own(label)), CHANGE: f"{CHANGE}:{item}", REMOVE: f"{REMOVE}:{item}"}
             for item, label in zip(self._ids, self._labels, strict=True)
         ]
 
@@ -166,7 +167,7 @@ class _Items(_Overview):
         speech = current_speech()
         verbs = {CHANGE: speech.say(Message("Change")), REMOVE: speech.say(Message("Remove"))}
         actions = [
-            (item[action], item[action], own(f"{verb}{speech.language.colon}{speech.say(item['label'])}"))
+            (item[action], item[action], own(f"{verb}{speech.language.colon}{item['label']}"))
             for item in self._items()
             for action, verb in verbs.items()
         ]
@@ -205,5 +206,4 @@ class _Items(_Overview):
         return self._drawn(invalid, items=self._items(), add=self._add, new_item=random_text(6))
 
     def as_json(self, answers: Answers | None) -> dict[str, object]:
-        say = current_speech().say
-        return super().as_json(None) | {"items": [item | {"label": say(item["label"])} for item in self._items()]}
+        return super().as_json(None) | {"items": self._items()}
