@@ -6,7 +6,9 @@ from tests.support.servers import RedisServer
 
 from .faults.bookings.trial import Bookings
 from .faults.checkouts.trial import Checkouts
+from .faults.loans.trial import Loans
 from .faults.rig import STORES
+from .faults.series.trial import Series
 
 
 @pytest.mark.parametrize("store", STORES)
@@ -55,3 +57,36 @@ def test_the_harness_notices_defects_in_the_box_office(tmp_path):
         *("two keys", "left held", "two seats", "neither served nor refunded", "sold without a hold"),
         *("sold twice", "served and refunded", "stuck"),
     }
+
+
+@pytest.mark.parametrize("store", STORES)
+def test_loans_survive_rollbacks_killed_workers_and_a_killed_store(store, tmp_path):
+    with Loans(STORES[store], tmp_path, seed=1, seconds=180) as trial:
+        trial.run(40, fault_every=14)
+    assert trial.violations == []
+    for event in (
+        *("workers killed", "stores killed", "transactions rolled back", "double clicks", "votes"),
+        *("tasks ignored", "tasks cancelled", "loans granted", "loans refused", "loans withdrawn"),
+    ):
+        assert trial.counts[event], event
+
+
+def test_the_harness_notices_defects_in_the_bank(tmp_path):
+    with Loans(None, tmp_path, seed=1, seconds=180) as trial:
+        trial.run(18, bugs=["detach", "twice", "early"], patience=1)
+    assert dict(trial.violations).keys() >= {"left over", "ended twice", "started without a commit"}
+
+
+@pytest.mark.parametrize("store", STORES)
+def test_each_run_receives_a_series_once_and_in_one_order_whoever_repeats_it(store, tmp_path):
+    with Series(STORES[store], tmp_path, seed=1, seconds=180) as trial:
+        trial.run(80, fault_every=30)
+    assert trial.violations == []
+    for event in "workers killed", "stores killed", "sends by a worker", "sends by a script", "sends by a step":
+        assert trial.counts[event], event
+
+
+def test_the_harness_notices_a_sender_that_makes_up_its_ids(tmp_path):
+    with Series(None, tmp_path, seed=1, seconds=180) as trial:
+        trial.run(10, bugs=["own-id"], patience=1)
+    assert dict(trial.violations).keys() >= {"received twice", "first twice"}

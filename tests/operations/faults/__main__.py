@@ -9,17 +9,25 @@ from pathlib import Path
 
 from .bookings.trial import Bookings
 from .checkouts.trial import Checkouts
+from .loans.trial import Loans
 from .rig import STORES
+from .series.trial import Series
 
-_TRIALS = {"bookings": (Bookings, 10_000, 200), "checkouts": (Checkouts, 2000, 25)}
+# With the number of customers, and how many of them there are to each fault.
+_TRIALS = {
+    "bookings": (Bookings, 10_000, 200),
+    "checkouts": (Checkouts, 2000, 25),
+    "loans": (Loans, 1000, 50),
+    "series": (Series, 2000, 100),
+}
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.operations.faults", description=__doc__)
     parser.add_argument("trial", choices=_TRIALS)
     parser.add_argument("--store", choices=STORES, action="append", help="default: each in turn")
-    parser.add_argument("--customers", type=int, help="default: 10,000 bookings or 2,000 checkouts")
-    parser.add_argument("--fault-every", type=int, metavar="CUSTOMERS", help="default: 200 or 25")
+    parser.add_argument("--customers", type=int, help="default: 10,000 bookings, 1,000 loans, or else 2,000")
+    parser.add_argument("--fault-every", type=int, metavar="CUSTOMERS", help="default: 200, 25, 50 or 100")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--seconds", type=int, default=3600, help="the most that one store may take")
     options = parser.parse_args()

@@ -16,6 +16,8 @@ from tests.support.web import Site
 
 STORES = {"sqlite": None, "postgres": PostgresServer, "redis": RedisServer}
 
+_OPTIONS = ["--no-access-log", "--no-proxy-headers", "--timeout-keep-alive", "600", "--ws", "none"]
+
 
 class Violation(Exception):
     """A broken promise: its kind, and the details."""
@@ -32,14 +34,14 @@ class Rig(ExitStack):
         self.deadline = time.monotonic() + seconds
         self.random = random.Random(seed)
         self.violations, self.counts = [], Counter()
-        self.env = {"SHOP_SECRET": secrets.token_urlsafe()}
+        self.env = {"SHOP_SECRET": secrets.token_urlsafe(), "PYTHONDONTWRITEBYTECODE": ""}  # restarts compile nothing
         self._faults = itertools.cycle([self._kill_a_worker, self._kill_the_store])
 
     def __enter__(self):
         with ExitStack() as started:
             self.server = self.make_server and started.enter_context(self.make_server())
             self.env["SHOP_STORE"] = self.server.url if self.server else f"sqlite:///{self.folder}/shop.sqlite3"
-            self.sites = [Site(self.app, self.folder, env=self.env, options=["--no-access-log"]) for _ in "ab"]
+            self.sites = [Site(self.app, self.folder, env=self.env, options=_OPTIONS) for _ in "ab"]
             for site in self.sites:
                 started.callback(site.kill)
             self._on_both(Site.start)

@@ -19,6 +19,8 @@ from .seats import seats_for
 
 CANCEL = ["Cancel"]
 
+_idle = []  # connections to the world
+
 
 class Guest(BaseModel):
     name: str
@@ -81,12 +83,15 @@ async def sell(buyer, seat, payment, bug):
 
 
 async def world(*call):
-    reader, writer = await asyncio.open_connection("127.0.0.1", int(os.environ["WORLD_PORT"]))
+    reader, writer = _idle.pop() if _idle else await asyncio.open_connection("127.0.0.1", int(os.environ["WORLD_PORT"]))
     try:
         writer.write(json.dumps(call).encode() + b"\n")
-        return json.loads(await reader.readline())
-    finally:
+        result = json.loads(await reader.readline())
+    except BaseException:
         writer.close()
+        raise
+    _idle.append((reader, writer))
+    return result
 
 
 async def webhook(request):
@@ -95,7 +100,7 @@ async def webhook(request):
     return Response(status_code=204)
 
 
-limits = Limits(claim=3, attempts=2)
+limits = Limits(claim=3, pause=0.01)
 flows = Flows(os.environ["SHOP_STORE"], os.environ["SHOP_SECRET"], background=True, limits=limits)
 app = Starlette(
     routes=[

@@ -119,6 +119,7 @@ class Buyer:
         elif self.plan == "prompt" and self.random.random() < 0.5:
             here = await self._look(here.refresh or here.path)
             while here.step in ("waiting", "provider"):
+                await asyncio.sleep(0.25)
                 here = await self._look(here.refresh)
             self._expect(here, "ticket")
         else:
@@ -149,14 +150,14 @@ class Buyer:
 
     async def _arrive(self, reply, path=None):
         while reply.status == 303:
-            location = re.sub(r"http://[^/]+", "", reply.headers["location"])
+            location = reply.location
             if handover := re.fullmatch(r"/provider/(.+)\?back=(.+)", location):
                 return Seen(path, "provider", (handover[1],), handover[2])
             path, reply = location, await self.wire.send("GET", location, None, self.cookies)
         if reply.status != 200:
             kind = "lost page" if reply.status in (404, 410) else "wrong status"
             raise Violation(kind, f"{reply.status} for {path}")
-        heading = re.search(r"<h1[^>]*>(.*?)</h1>", reply.text)[1]
+        heading = reply.heading
         if heading == "Not finished yet":
             self.counts["unfinished steps continued"] += 1
             return await self._post(Seen(path, heading), {})

@@ -8,6 +8,7 @@ import json
 import math
 import time
 from collections import defaultdict
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from ..rig import Violation
@@ -30,18 +31,30 @@ class World:
     def __init__(self, rig, wire, spawn):
         self.payments, self.keys, self.holders, self.sold = {}, defaultdict(set), {}, {}
         self._rig, self._wire, self._spawn = rig, wire, spawn
-        self._held = defaultdict(set)
+        self._held, self._callers = defaultdict(set), set()
 
-    async def serve(self, reader, writer):
+    @asynccontextmanager
+    async def serving(self, port):
+        async with await asyncio.start_server(self._serve, "127.0.0.1", port, backlog=1024):
+            try:
+                yield
+            finally:
+                for writer in self._callers:
+                    writer.close()
+
+    async def _serve(self, reader, writer):
+        self._callers.add(writer)
         try:
-            if (line := await reader.readline()).endswith(b"\n"):
+            while (line := await reader.readline()).endswith(b"\n"):
                 name, *arguments = json.loads(line)
                 result = await getattr(self, f"_{name}")(*arguments)
                 await asyncio.sleep(0.01)  # time to be killed between an effect and its record
-                writer.write(json.dumps(result).encode() + b"\n")
+                if not writer.is_closing():
+                    writer.write(json.dumps(result).encode() + b"\n")
         except ConnectionError:
             pass
         finally:
+            self._callers.remove(writer)
             writer.close()
 
     def _report(self, kind, buyer, details):
