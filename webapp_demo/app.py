@@ -39,7 +39,8 @@ app = Starlette(
         flows.route("/subscribe", subscribe),
         flows.route("/expenses", approval.desk),
         flows.route("/expenses/claim", approval.claim),
-        flows.route("/expenses/approve", approval.approve, methods=[]),  # only `spawn` starts it
+        # Only `spawn` starts it.
+        flows.route("/expenses/approve", approval.approve, methods=[]),  # type: ignore[arg-type]
         Route("/expenses/sign-in/{role}", approval.sign_in, methods=["POST"]),
         Route("/healthz", flows.health),
         Mount("/static", StaticFiles(directory=HERE / "static"), name="static"),
