@@ -1,4 +1,4 @@
-"""The first release, out of the repository's history, for tests of what it stored."""
+"""The releases, out of the repository's history, for tests of what they stored."""
 
 import subprocess
 from pathlib import Path
@@ -6,12 +6,13 @@ from pathlib import Path
 from .servers import need
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "5aba831"
+RELEASES = {"0.1": "5aba831", "0.2": "b176056"}
 
 
-def unpack_release(folder):
+def unpack_release(folder, release="0.1"):
     """Return a `PYTHONPATH` on which `effectful` and `tests` are the release's."""
-    archive = subprocess.run(["git", "archive", RELEASE, "effectful", "tests"], cwd=ROOT, capture_output=True)
-    need(archive.returncode == 0, f"this copy has no history with {RELEASE} in it")
+    commit = RELEASES[release]
+    archive = subprocess.run(["git", "archive", commit, "effectful", "tests"], cwd=ROOT, capture_output=True)
+    need(archive.returncode == 0, f"this copy has no history with {commit} in it")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return str(folder)

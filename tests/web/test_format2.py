@@ -12,11 +12,12 @@ import pytest
 
 from effectful import InvalidContinuation
 from effectful._serialization.envelope import unseal
+from effectful.stores import MemoryStore
 from tests.support.servers import wait_until
 from tests.support.web import visit
 
 from .format2.site import DEADLINE, NAP, PAUSE, SECRET, Payment, app_on, journal, remind
-from .format2.write import ANSWERS, FILE, RECEIPT, Clock, DumpedStore, advance, uploaded
+from .format2.write import ANSWERS, FILE, RECEIPT, Clock, advance, restore, uploaded
 from .hosts import Host
 
 STORED = json.loads(FILE.read_text())
@@ -34,7 +35,7 @@ TITLES = {
 @pytest.fixture
 def client(monkeypatch):
     monkeypatch.setattr("time.time", clock := Clock(STORED["time"]))
-    asyncio.run((store := DumpedStore(clock)).restore(STORED["entries"]))
+    asyncio.run(restore(store := MemoryStore(clock=clock), STORED["entries"], clock()))
     journal.clear()
     with Host(app_on(store), cookies=STORED["cookies"], raise_server_exceptions=True) as client:
         client.clock, client.flows = clock, client.app.state.flows

@@ -1,4 +1,4 @@
-"""Runs that the first release has just stored, in each durable store, finish in this code."""
+"""Runs that each release has just stored, in each durable store, finish in this code."""
 
 import json
 import os
@@ -8,11 +8,16 @@ import sys
 import pytest
 
 from effectful._cli import main
+from effectful.stores import open_store
+from tests.stores.helpers import Released
 from tests.support.release import unpack_release
+from tests.support.servers import wait_until
 from tests.support.web import visit
 
 from .format1.site import app_on
 from .format1.write import advance
+from .format2 import site as format2
+from .format2.write import ANSWERS, RECEIPT, uploaded
 from .hosts import Host
 
 STORE = """
@@ -60,3 +65,97 @@ def test_a_run_at_each_kind_of_page_is_checked_and_finishes(store_url, release, 
                 page = page.submit(files={"receipt": ("taxi.txt", b"taxi" * 200_000)}, amount="12")
             *words, key = advance(page, "final").text.removeprefix("final").split()
             assert (words == ["sales", "fr", "12", "taxi" * 200_000], key) == (True, keys.get(kind, key)), kind
+
+
+# The release's own writer of format 2, on a real store. It lives in the past, and then lets time pass for its alarms.
+SECOND_STORE = """
+import asyncio, json, logging, sys, time
+import effectful.web._runs.storage.vault  # which only the release has
+from effectful.stores import open_store
+from effectful.web import Flows
+from tests.support.web import visit
+from tests.web.format2 import site, write
+from tests.web.hosts import Host, path_of
+
+class Past:
+    def __init__(self):
+        self.behind, self.alarms, self.store = 300 + 250, {}, open_store(sys.argv[1])
+        self._time, self._write, self.store.write = time.time, self.store.write, self.write
+        time.time = lambda: self._time() - self.behind
+
+    async def write(self, run, *arguments, keep, **options):
+        if run.startswith("~a"):
+            self.alarms[run] = time.time() + keep
+        return await self._write(run, *arguments, keep=keep, **options)
+
+    async def advance(self, seconds):
+        self.behind -= seconds
+        for alarm, at in list(self.alarms.items()):
+            if (await self.store.read(alarm, ())).version:
+                await self.store.delete(alarm)
+                await self._write(alarm, 0, {}, keep=max(at - time.time(), 0))
+
+    offset = property(lambda self: 0, lambda self, seconds: client.portal.call(self.advance, seconds))
+
+async def with_no_worker_up():
+    await Flows(past.store, site.SECRET).send("paid:undelivered", site.Payment(cents=250))
+    await past.advance(250)
+    await past.store.aclose()
+
+logging.disable()
+past = Past()
+with Host(site.app_on(past.store)) as client:
+    pages = write._visit_all(client, past)
+    site.DEADLINE = 240
+    for title in "held", "event":
+        page = write.advance(write.uploaded(visit(client, f"/late-{title}/trip?_anew")), title)
+        pages[f"late-{title}"] = path_of(page)
+asyncio.run(with_no_worker_up())
+charges = [line for line in site.journal if line.startswith("charge checkpoint")]
+print(json.dumps([pages, charges, dict(client.cookies)]))
+"""
+
+
+@pytest.fixture(scope="module")
+def second_release(tmp_path_factory):
+    return unpack_release(tmp_path_factory.mktemp("release"), "0.2")
+
+
+@pytest.mark.parametrize(
+    ("store_url", "wrap"),
+    [("sqlite", None), ("postgres", None), ("redis", None), ("sqlite", Released)],
+    ids=["sqlite", "postgres", "redis", "adapter"],
+    indirect=["store_url"],
+)
+def test_each_wait_hold_commit_event_and_timer_of_the_second_release_goes_on(
+    store_url, wrap, second_release, monkeypatch
+):
+    command, env = [sys.executable, "-c", SECOND_STORE, store_url], os.environ | {"PYTHONPATH": second_release}
+    pages, (charge,), cookies = json.loads(subprocess.check_output(command, cwd=second_release, env=env))
+    monkeypatch.setattr(format2, "NAP", 0)
+    (journal := format2.journal).clear()
+
+    def reaches(page, title):
+        wait_until(lambda: page.reload().title == title, f"{title} at {page.url}")
+        return page.reload()
+
+    app = format2.app_on(wrap(open_store(store_url)) if wrap else store_url)
+    with Host(app, cookies=cookies, raise_server_exceptions=True) as client:
+        unattended = {charge, "serve failed", "serve undelivered", "release unreleased", "remind bob"}
+        unattended |= {"release late-held", "release late-event"}
+        wait_until(lambda: unattended <= set(journal), "the timers, deadlines, retries and the undelivered event")
+        for kind, path in pages.items():
+            page = visit(client, path)
+            if kind.startswith("late"):
+                reaches(page, "late")
+                continue
+            page = uploaded(page) if kind == "question" else page
+            while page.title in ANSWERS:
+                page = ANSWERS[page.title](page)
+            if kind not in ("early", "failed", "undelivered", "unreleased", "sleep", "final"):
+                reaches(page, "event")
+                assert client.portal.call(app.state.flows.send, f"paid:{kind}", format2.Payment(cents=250))
+            assert f"fr {13 if kind == 'branched' else 12} b2 cents=250 {RECEIPT}" in reaches(page, "final").text
+        assert client.portal.call(app.state.flows.runs, "ann") == []
+    released = sorted(line.split()[1] for line in journal if line.startswith("release"))
+    assert released == sorted(pages.keys() - {"sleep", "final"})

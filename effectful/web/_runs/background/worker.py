@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from effectful.stores import Notifying, StoreUnavailable
 
+from ..legacy import upgrading
 from ..runtime import Runtime, log
 from .polling import DUE, Poller
 from .sweeping import forbidden, sweep_each
@@ -28,6 +29,7 @@ class Worker:
         runtime.announce = self.announce
         self._poller: Poller | None = None
         self._every = sweep_every
+        self._has_swept = False
         self._due = time.monotonic() + min(sweep_every or 0, 1.0)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -88,6 +90,9 @@ class Worker:
         self._due = time.monotonic() + pause
         try:
             await self._sweep_in_batches()
+            if not self._has_swept:
+                self._has_swept = True
+                await upgrading.warn_of_old_runs(self.runtime)
         except StoreUnavailable as error:
             log.warning("sweeping is put off, because the store is unavailable: %s", error)
         except Exception:

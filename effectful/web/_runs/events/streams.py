@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from effectful.stores._indexing import Due, Index
 
-from ..errors import Superseded, TooNew
+from ..errors import TooNew
 from ..legacy import formats
 from ..runtime import FOREVER, Runtime
 from ..schedule import CHORES, STEPS
@@ -151,14 +151,15 @@ class Stream:
         return min(max(until - now, head.wanted_until - now, 0), FOREVER)
 
     async def _label_waiters(self, old: formats.OldEvent) -> None:
-        """Format 2 lists them here instead. Writing one gives it its label, and has it look for the event."""
+        """Format 2 lists them here instead. Writing one gives it its label, and has a worker look for the event.
+
+        That worker also puts its due time right, which a script that only sends cannot know.
+        """
         for run_id in () if old.delivered else await formats.waiters(self.runtime, self.id, old.waiters):
             run = StoredRun(self.runtime, run_id)
-            if await run.find() is not None and run.format < FORMAT:
-                try:
-                    await run.update(lambda status: None, durable=True)
-                except Superseded:  # it has just been removed
-                    continue
+            while await run.find() is not None and run.format < FORMAT and not run.lapsed:
+                if await run.save(run.status.copy(), durable=True, ready=True):
+                    break
 
     async def remove(self) -> bool:
         """False if it has changed since it was read."""

@@ -8,7 +8,7 @@ import ast
 import contextlib
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 from effectful import InvalidContinuation
@@ -35,11 +35,11 @@ from ..storage.records import Page
 from ..storage.status import Status, unpack_hold
 
 ALARM = "~a"
+LIST = "~u"
 ENTRY = "v"  # the one record of an event or a list
 ANY_STREAM = "?"
 
 _FIRST_STATUS = "run"
-_USER = "~u"
 _WAKE = "wake"  # the claim under which a worker of format 2 resumes a wait
 _NEW_RUN = re.compile(r"r[0-9a-f]{11}.{10}")
 
@@ -216,28 +216,38 @@ def alarm_target(alarm_id: str) -> str:
     return alarm_id.split(".", 2)[2]
 
 
-async def _listing(runtime: Runtime, entry_id: str) -> tuple[int, dict[str, Any]]:
-    version, _, (data,) = await runtime.store.read(entry_id, (ENTRY,))
+async def listing(runtime: Runtime, entry_id: str) -> tuple[int, dict[str, tuple[int, float]]]:
+    """The list's version, and for each run its own version and the time when it was listed."""
+    version, expired, (data,) = await runtime.store.read(entry_id, (ENTRY,))
     with contextlib.suppress(InvalidContinuation):  # its secret has been dropped
-        return version, runtime.unseal(entry_id, ENTRY, data)[1] if data else {}
+        return version, runtime.unseal(entry_id, ENTRY, data)[1] if data and not expired else {}
     return version, {}
 
 
 async def listed(runtime: Runtime, user: str) -> set[str]:
     """The user's unfinished runs that have no labels yet, and perhaps some more."""
-    return {run for each in runtime.digests(_USER, user) for run in (await _listing(runtime, each))[1]}
+    return {run for each in runtime.digests(LIST, user) for run in (await listing(runtime, each))[1]}
 
 
 async def delist(runtime: Runtime, run_id: str, users: Iterable[str]) -> None:
     """If this fails the list has one too many, which does no harm."""
-    for entry_id in [each for user in set(users) for each in runtime.digests(_USER, user)]:
+    for entry_id in [each for user in set(users) for each in runtime.digests(LIST, user)]:
         with contextlib.suppress(StoreUnavailable):
-            version, listing = await _listing(runtime, entry_id)
-            if listing.pop(run_id, None):
-                records = {ENTRY: runtime.seal(entry_id, ENTRY, (2, listing))}
-                await runtime.store.write(entry_id, version, records, keep=FOREVER if listing else 0)
+            await strike_off(runtime, entry_id, {run_id})
+
+
+async def strike_off(runtime: Runtime, entry_id: str, run_ids: Set[str]) -> None:
+    """A list that is left empty expires."""
+    while True:
+        version, runs = await listing(runtime, entry_id)
+        if run_ids.isdisjoint(runs):
+            return
+        others = {run_id: each for run_id, each in runs.items() if run_id not in run_ids}
+        records = {ENTRY: runtime.seal(entry_id, ENTRY, (2, others))}
+        if await runtime.store.write(entry_id, version, records, keep=FOREVER if others else 0):
+            return
 
 
 async def remove_list(runtime: Runtime, user: str) -> None:
-    for entry_id in runtime.digests(_USER, user):
+    for entry_id in runtime.digests(LIST, user):
         await runtime.store.delete(entry_id)

@@ -1,4 +1,4 @@
-"""Converting what no request or event would otherwise touch: the runs and events that have an alarm of format 2."""
+"""Converting what no request or event would otherwise touch: when its alarm of format 2 rings, or all at once."""
 
 import contextlib
 
@@ -7,11 +7,15 @@ from effectful import InvalidContinuation
 from .. import machine
 from ..errors import TooNew
 from ..events.streams import Stream
-from ..runtime import Runtime
+from ..runtime import Runtime, log
 from ..storage.ids import ASIDE, EVENT
 from ..storage.records import FORMAT
 from ..storage.run import StoredRun
-from .formats import ALARM, alarm_target
+from . import formats
+from .formats import ALARM, LIST, alarm_target
+
+_SAMPLE = 100
+_SETTLED = 60.0  # seconds within which a run is written once it has been listed
 
 
 async def upgrade(runtime: Runtime, entry_id: str) -> bool:
@@ -50,11 +54,47 @@ async def ring_all(runtime: Runtime) -> int:
 
 
 async def upgrade_all(runtime: Runtime) -> int:
-    """Convert every live run and event, so that all are found by their labels. Returns how many have to wait."""
+    """Convert every live run and event, and remove the alarms and lists. Returns how many have to wait."""
     left = 0
     async with contextlib.aclosing(runtime.store.scan(expired=False)) as ids:
         async for each in ids:
             with contextlib.suppress(InvalidContinuation, TooNew):
-                if each.startswith(EVENT) or not each.startswith(ASIDE):
+                if each.startswith(EVENT) or _may_be_an_old_run(each):
                     left += not await upgrade(runtime, each)
+    for expired in (False, True):
+        async with contextlib.aclosing(runtime.store.scan(expired=expired)) as ids:
+            async for each in ids:
+                if each.startswith(ALARM):
+                    await ring(runtime, each)
+                elif each.startswith(LIST):
+                    await _prune(runtime, each)
     return left
+
+
+async def _prune(runtime: Runtime, list_id: str) -> None:
+    """Format 2 leaves a run on a list whenever a worker dies between the two writes."""
+    spent = set()
+    for run_id, (_, listed_at) in (await formats.listing(runtime, list_id))[1].items():
+        run = StoredRun(runtime, run_id)
+        with contextlib.suppress(InvalidContinuation, TooNew):
+            gone = await run.find() is None and listed_at + _SETTLED < runtime.now()
+            if gone or run.format == FORMAT:
+                spent.add(run_id)
+    await formats.strike_off(runtime, list_id, spent)
+
+
+async def warn_of_old_runs(runtime: Runtime) -> None:
+    """It looks at a sample, so that starting a worker costs the same with any number of runs."""
+    async with contextlib.aclosing(runtime.store.scan(expired=False)) as ids:
+        sample = [each for _ in range(_SAMPLE) if (each := await anext(ids, None))]
+    for run in (StoredRun(runtime, each) for each in sample if _may_be_an_old_run(each)):
+        with contextlib.suppress(InvalidContinuation, TooNew):
+            if await run.find() is not None and run.format < FORMAT:
+                return log.warning(
+                    "the store has runs of an earlier release. They go on, but flows.runs() and the console do not "
+                    "find them by flow or state until `effectful upgrade` has converted them."
+                )
+
+
+def _may_be_an_old_run(entry_id: str) -> bool:
+    return not entry_id.startswith(ASIDE) and formats.may_be_old(entry_id)
