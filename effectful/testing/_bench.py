@@ -99,7 +99,7 @@ class Bench:
         return Killed()
 
     def _note_error(self, error: BaseException) -> None:
-        if not isinstance(error, TransactionFailed):
+        if not TransactionFailed.is_behind(error):
             self.errors.append(error)
 
     # Runs

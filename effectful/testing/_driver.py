@@ -208,8 +208,11 @@ class Driver:
         watch = self._bench.watch
         watch.fail_at = len(watch.pieces) + _counted(at)
         try:
-            with contextlib.suppress(TransactionFailed):
-                yield
+            yield
+        except Exception as error:
+            if not TransactionFailed.is_behind(error):
+                raise
+        else:
             if watch.fail_at is not None:
                 raise AssertionError(f"fewer than {at} pieces of the app's code ran inside fail_transaction()")
         finally:

@@ -17,6 +17,13 @@ Work = Callable[[Dependencies], Awaitable[T]]
 class TransactionFailed(Exception):
     """Raised inside `around_step` and the dependencies by `Driver.fail_transaction`."""
 
+    @staticmethod
+    def is_behind(error: BaseException | None) -> bool:
+        """The app may answer it with an error of its own."""
+        while error is not None and not isinstance(error, TransactionFailed):
+            error = error.__cause__ or error.__context__
+        return error is not None
+
 
 @dataclass
 class Piece:

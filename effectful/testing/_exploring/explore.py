@@ -2,24 +2,21 @@
 
 import asyncio
 import contextlib
-import inspect
 import logging
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 from effectful.web import Flows, Limits
 
 from . import sources, verdicts
+from .callers import Caller
 from .plan import Callback, Outside, Plan, checked_answers, checked_outside, checked_visitors
 from .report import Exploration
 from .script import Script
 from .search import Different, Failure, Search
 from .spelling import Spelling
-
-_NOT_THE_TEST = ("effectful.", "asyncio.", "anyio.", "uvloop")
 
 
 async def explore(
@@ -50,6 +47,7 @@ async def explore(
       or never. The default sends that event.
     - `always()`: asserts after every move. `at_rest()`: asserts once everybody has left, and all time has passed.
     - `visitors`: how many start the flow, or for each a mapping with its `user`, `arguments` or `dependencies`.
+      One with `"starts": False` only answers the runs that are started for that user.
     - `surprises`: the most in one history. Back, Change, an older page, a crash, a failed transaction, waiting for a
       timer, a repeated event and a switch of visitors in mid-flow are one each.
     - `turns`: how often a page in an open-ended loop is answered.
@@ -84,13 +82,13 @@ async def explore(
 
 async def carry_out(plan: Plan) -> Exploration:
     __tracebackhide__ = True
-    search, spelling = Search(plan), _in_the_callers_names()
+    search, caller = Search(plan), Caller()
     try:
         with _without_logs():
             try:
-                verdict = await _verdict(plan, search, spelling)
+                verdict = await _verdict(plan, search, caller)
             except Different as different:
-                script = Script(spelling())
+                script = Script(Spelling(caller))
                 await search.replay(different.path, script)
                 verdict = verdicts.unrepeatable(plan, different, script.source(plan.name))
     finally:
@@ -100,13 +98,13 @@ async def carry_out(plan: Plan) -> Exploration:
     return verdict
 
 
-async def _verdict(plan: Plan, search: Search, spelling: Callable[[], Spelling]) -> Exploration | Exception:
+async def _verdict(plan: Plan, search: Search, caller: Caller) -> Exploration | Exception:
     is_complete, counts = await _in_time(plan, search), search.counts
     if not is_complete and not search.failure:
         return verdicts.out_of_time(plan, counts["histories"], search.round, has_loops=bool(counts["looping"]))
     await search.recheck()
     if search.failure:
-        return await _confirmed(plan, search, search.failure, spelling(), is_shortest=is_complete)
+        return await _confirmed(plan, search, search.failure, Spelling(caller), is_shortest=is_complete)
     for node, refusal in search.graph.impassable().items():
         return verdicts.impassable(node, refusal)
     if counts["too long"]:
@@ -147,14 +145,6 @@ async def _confirmed(plan: Plan, search: Search, found: Failure, spelling: Spell
     if again.history.guessed:
         return verdicts.unanswerable(again)
     return verdicts.failed(plan, again, script.source(plan.name), spelling, is_shortest=is_shortest)
-
-
-def _in_the_callers_names() -> Callable[[], Spelling]:
-    frame = inspect.currentframe()
-    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_TEST):
-        frame = frame.f_back
-    assert frame
-    return partial(Spelling, frame.f_globals, dict(frame.f_locals))
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
@@ -21,16 +21,18 @@ from .script import Line, Script
 from .spelling import Anew, Source
 from .visitors import Stop, Visitor
 
-Culprit = Literal["the flow", "always()", "at_rest()"]
+Culprit = Literal["The flow", "An outside function, or the flow,", "always()", "at_rest()"]
+
+_LABELS: dict[type, str] = {Happen: "event", Wait: "time"}
 
 
 class Outcome(NamedTuple):
     sight: Sight
     mishaps: list[Mishap]
     """Those that could have befallen the move."""
-    is_idle: bool
+    is_idle: bool = False
     """The move has run none of the app's code, and has led nowhere new."""
-    rests_alike: bool
+    rests_alike: bool = False
     """If everybody leaves now, all goes as if they had left before the move."""
 
 
@@ -45,7 +47,7 @@ class Request(NamedTuple):
 
 class History:
     def __init__(self, plan: Plan, graph: Graph, script: Script, picked: Sequence[object] = ()) -> None:
-        self.culprit: Culprit = "the flow"
+        self.culprit: Culprit = "The flow"
         """Whose code an exception would be from."""
         self.guessed: Place | None = None
         """The page from `suspend` that the present move answers without an example."""
@@ -77,35 +79,39 @@ class History:
     async def make(self, move: Move) -> Outcome:
         watch, scene, what = self._watch, self.scene, move.what
         calls, pieces, pages_seen = watch.calls, len(watch.pieces), scene.pages_seen
-        started, visitors = scene.started, len(scene.visitors)
-        self.culprit, scene.is_navigating, self._was_in_vain = "the flow", False, False
+        self.culprit, scene.is_navigating, self._was_in_vain = "The flow", False, False
         with self._befalling(move.mishap):
-            match what:
-                case Open():
-                    await self._open()
-                case Act():
-                    await self._act(scene.visitors[what.visitor], what)
-                case Happen():
-                    await self._happen(scene.events[what.event], what.function)
-                case Wait():
-                    await self._wait()
-        self.guessed = None
+            await self._do(what)
+        self.culprit, self.guessed = "The flow", None
         mishaps = [] if move.mishap else _mishaps(watch.pieces[pieces:])
-        await scene.look_around("event" if type(what) is Happen else "time" if type(what) is Wait else "")
-        if type(what) is Open and len(scene.visitors) > visitors:  # after a mishap, they come back to what was stored
-            scene.started = started + 1
+        await scene.look_around(_LABELS.get(type(what), ""))
+        if type(what) is Open and move.mishap and scene.pages_seen > pages_seen:  # they come back to what was stored
+            scene.started = what.visitor + 1
         await self._check("always()", self._plan.always)
+        if not self._plan.skipping:
+            return Outcome(scene.sight(), mishaps)
 
         has_run_nothing = watch.calls == calls or self._was_in_vain
-        is_quiet = type(what) is Act and what.action != Extend() and has_run_nothing and self._plan.skipping
+        is_quiet = type(what) is Act and what.action != Extend() and has_run_nothing
         scene.is_navigating &= is_quiet
         is_idle = is_quiet and not scene.is_navigating and scene.pages_seen == pages_seen
-        only_waits = type(what) is Wait and not move.mishap and self._plan.skipping
+        only_waits = type(what) is Wait and not move.mishap
         return Outcome(scene.sight(), mishaps, is_idle, rests_alike=is_quiet or only_waits)
+
+    def _do(self, what: Open | Act | Happen | Wait) -> Awaitable[None]:
+        match what:
+            case Open():
+                return self._open(what.visitor)
+            case Act():
+                return self._act(self.scene.visitors[what.visitor], what)
+            case Happen():
+                return self._happen(self.scene.events[what.event], what.function)
+            case Wait():
+                return self._wait()
 
     async def rest(self) -> bool:
         """Whether the timers have stopped, so that `at_rest` could be asked."""
-        self.culprit, timers = "the flow", TIMERS * math.ceil(self._plan.turns / 2)
+        self.culprit, timers = "The flow", TIMERS * math.ceil(self._plan.turns / 2)
         call = self._script.call("await driver.rest", timers=None if timers == TIMERS else timers)
         self._script.add(f"{call}  # everybody leaves, and time passes")
         if not await self._driver.rest(timers):
@@ -134,16 +140,16 @@ class History:
         ):
             yield
 
-    async def _open(self) -> None:
+    async def _open(self, number: int) -> None:
         plan, scene, name = self._plan, self.scene, self._script.name("tab")
-        options = dict(plan.visitors[scene.started])
+        options = dict(plan.visitors[number])
         arguments = [given] if (given := options.pop("arguments")) else []
         line = self._script.add(self._script.call(f"{name} = await driver.open", plan.flow, *arguments, **options))
         scene.last = None
         with scene.refusable(line):
             scene.last = scene.welcome(await self._driver.open(plan.flow, *arguments, **options), name)
             await scene.arrive(scene.last, line, "")
-        scene.started += 1
+        scene.started = number + 1
 
     async def _act(self, visitor: Visitor, act: Act) -> None:
         scene, script, action = self.scene, self._script, act.action
@@ -216,7 +222,7 @@ class History:
             script.add(script.call("await driver.send", Source(event.variable), id=number))
             await self._driver.send(event.name, id=number)
         else:
-            outside = self._plan.outside[function]
+            self.culprit, outside = "An outside function, or the flow,", self._plan.outside[function]
             line = script.add(script.callback(outside, "driver", event.variable))
             await _call(outside, self._driver, event.name, line=line)
 

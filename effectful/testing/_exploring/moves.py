@@ -48,6 +48,8 @@ Reply: TypeAlias = Pick | Fill | Press | Confirm | Extend
 class Open:
     """The next visitor starts the flow."""
 
+    visitor: int
+
 
 @dataclass(frozen=True)
 class Act:

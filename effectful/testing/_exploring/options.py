@@ -26,7 +26,7 @@ def options(scene: Scene, internal: Container[Hashable]) -> list[Move]:
         moves += _on_latest_page(visitor, _switching(scene, visitor))
         moves += _on_older_pages(scene, visitor)
     if scene.started < len(scene.plan.visitors):
-        moves.append(Move(Open(), _switching(scene, None)))
+        moves.append(Move(Open(scene.started), _switching(scene, None)))
     if scene.next_timer is not None:
         moves.append(Move(Wait(), 1))
     is_over = not moves and all(each.finished for each in scene.runs.values())

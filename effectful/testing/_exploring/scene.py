@@ -34,7 +34,6 @@ class Event:
     """In the script, once that has needed it."""
     done: set[int] = field(default_factory=set)
     """The outside functions that have acted since the latest wait for it began."""
-
     number: int = 1
     """Of the next in a series."""
 

@@ -73,17 +73,18 @@ class Script:
         assert self._spelling
         body = [each for line in self._lines for each in line.written()]
         test = f"test_{re.sub(r'[^0-9A-Za-z_]', '', flow)}_history"
+        history = self.name("history")
         imports = self._spelling.imports("import asyncio", "from effectful.testing import Driver")
         return "\n".join(
             [
                 *([*imports, "", ""] if imports else []),
-                "async def history():",
-                *(f"    {line}" for line in self._setup),
+                f"async def {history}():",
+                *(f"    {line}".rstrip() for line in (*self._spelling.definitions, *self._setup)),
                 f"    async with {self._driver} as driver:",
                 *(f"        {line}" for line in body),
                 "",
                 "",
                 f"def {test}():",
-                "    asyncio.run(history())",
+                f"    asyncio.run({history}())",
             ]
         )

@@ -82,14 +82,14 @@ class Search:
         self._internal: set[Hashable] = set()
 
     async def run(self) -> None:
-        """Until a round has found a failure, or the last is over."""
+        """Until a round has found a failure or a form that it cannot get past, or the last is over."""
         while self.round <= self._plan.surprises:
             try:
-                await self._try_each((), [Move(Open())], self.round)
+                await self._try_each((), [Move(Open(0))], self.round)
             except _Misjudged:
                 self.round, self.failure, self.graph, self.counts = 0, None, Graph(), Counter()
                 continue
-            if self.failure:
+            if self.failure or self.graph.impassable():
                 return
             self.round += 1
 

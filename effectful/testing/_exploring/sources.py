@@ -9,6 +9,7 @@ from typing import Any
 import effectful.web
 
 from .._places import Place
+from .callers import closure_of
 
 _NAMES = ("ask", "choose", "review", "suspend", "receive", "receive_any", "sleep", "task_list", "item_list")
 
@@ -29,7 +30,7 @@ def _waits(flow: Any, seen: set[object]) -> Iterator[tuple[FunctionType, ast.Awa
     seen.add(function)
     if (definition := _definition(function)) is None:
         return
-    names = {**function.__globals__, **_closure(function)}
+    names = {**function.__globals__, **closure_of(function)}
     pages = [getattr(effectful.web, name) for name in _NAMES if hasattr(effectful.web, name)]
     for node in ast.walk(definition):
         if isinstance(node, ast.Await) and isinstance(node.value, ast.Call):
@@ -49,13 +50,6 @@ def _definition(function: FunctionType) -> ast.AST | None:
     except (OSError, SyntaxError):
         return None
     return ast.increment_lineno(tree, first - 1 - is_indented)
-
-
-def _closure(function: FunctionType) -> dict[str, object]:
-    try:
-        return dict(inspect.getclosurevars(function).nonlocals)
-    except ValueError:  # a cell is empty
-        return {}
 
 
 def _resolved(node: ast.expr, names: Mapping[str, object]) -> object:

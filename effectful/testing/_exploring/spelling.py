@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -15,6 +15,7 @@ from uuid import UUID
 
 from pydantic import BaseModel, SecretStr
 
+from .callers import Caller, closure_of, definition_of, lambda_of
 from .fillings import fields_of
 
 _LITERALS = (type(None), bool, int, float, str, bytes)
@@ -34,12 +35,16 @@ class Anew(NamedTuple):
 
 
 class Spelling:
-    def __init__(self, module: Mapping[str, object], local: Mapping[str, object]) -> None:
-        self._module = module
-        self._scope = {name: value for name, value in {**module, **local}.items() if name.isidentifier()}
+    def __init__(self, caller: Caller) -> None:
+        self._caller = caller
+        self._module = caller.module
+        self._scope = {name: each for name, each in {**caller.module, **caller.local}.items() if name.isidentifier()}
         self._imports: set[str] = set()
+        self._met: set[str] = set()
+        self.definitions: list[str] = []
+        """Of the locals of the calling function that it has used."""
         self.locals: set[str] = set()
-        """The names it has used that only the calling function has."""
+        """Those that it could not define."""
         self.nameless: list[str] = []
         """The values for which it has found no source."""
 
@@ -79,12 +84,30 @@ class Spelling:
         if not names:
             return None
         name = max(names, key=lambda name: self._module.get(name) is value)
-        self._use(name)
+        self._use(name, value)
         return name
 
-    def _use(self, name: str) -> None:
-        if name in self._scope and (name not in self._module or self._module[name] is not self._scope[name]):
+    def _use(self, name: str, value: Any) -> None:
+        """The test has the module's names, and has to define any other."""
+        if name in self._met or (name in self._module and self._module[name] is value):
+            return
+        self._met.add(name)
+        if type(value) is FunctionType and value.__name__ == name and (source := definition_of(value)):
+            self._use_closure(value)
+            self.definitions += source.splitlines()
+        elif source := self._remade(self._caller.as_it_was(value)):
+            self.definitions.append(f"{name} = {source}")
+        else:
             self.locals.add(name)
+
+    def _remade(self, value: object) -> str | None:
+        if type(value) in _LITERALS:
+            return repr(value)
+        return self._imported(value) or self._built(value)
+
+    def _use_closure(self, function: FunctionType) -> None:
+        for name, value in closure_of(function).items():
+            self._use(name, value)
 
     def _imported(self, value: object) -> str | None:
         if not isinstance(value, type | FunctionType) or "<" in value.__qualname__:
@@ -115,7 +138,7 @@ class Spelling:
         if kind is tuple:
             return f"({', '.join(map(self.of, value))}{',' * (len(value) == 1)})"
         if kind in (set, frozenset):
-            return f"{kind.__name__}([{', '.join(sorted(map(self.of, value)))}])"
+            return f"{kind.__name__}([{', '.join(sorted(map(self.of, value)))}])" if value else f"{kind.__name__}()"
         if kind is timedelta:
             seconds = value.total_seconds()
             unit = next((unit for unit, size in _UNITS.items() if seconds and not seconds % size), "seconds")
@@ -152,7 +175,7 @@ class Spelling:
         """As an attribute of something that has a name, or else of any module."""
         for name, holder in self._scope.items():
             for attribute in _attributes(holder, value):
-                self._use(name)
+                self._use(name, holder)
                 return f"{name}.{attribute}"
         for name, module in sorted(sys.modules.copy().items()):
             for attribute in _attributes(module, value):
@@ -160,19 +183,9 @@ class Spelling:
         return None
 
     def _lambda(self, function: FunctionType) -> str | None:
-        code = function.__code__
-        try:
-            tree = ast.parse("".join(inspect.findsource(function)[0]))
-        except (OSError, SyntaxError):
-            return None
-        spans = {((line, column), (last, end)) for line, last, column, end in code.co_positions() if end}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno:
-                start, end = (node.body.lineno, node.body.col_offset), (node.end_lineno, node.end_col_offset)
-                if any(start <= first and last <= end for first, last in spans):
-                    self.locals.update(code.co_freevars)
-                    return ast.unparse(node)
-        return None
+        if source := lambda_of(function):
+            self._use_closure(function)
+        return source
 
 
 def _attributes(holder: object, value: object) -> Iterator[str]:

@@ -11,7 +11,6 @@ from .spelling import Spelling
 
 def failed(plan: Plan, failure: Failure, test: str, spelling: Spelling, *, is_shortest: bool) -> AssertionError:
     size = f"{counted(failure.length, 'move')} and {counted(failure.surprises, 'surprise')}"
-    who = "The flow" if failure.history.culprit == "the flow" else failure.history.culprit
     notes = []
     if not is_shortest:
         notes.append("The time ran out while a history with fewer moves was being looked for.")
@@ -23,7 +22,7 @@ def failed(plan: Plan, failure: Failure, test: str, spelling: Spelling, *, is_sh
         )
     if spelling.nameless:
         notes.append(f"In place of `...`, put: {', '.join(spelling.nameless)}.")
-    headline = f"{plan.name} fails after {size}. {who} raised {_in_words(failure.error)}"
+    headline = f"{plan.name} fails after {size}. {failure.history.culprit} raised {_in_words(failure.error)}"
     error = AssertionError("\n\n".join([headline, f"```python\n{test}\n```", *notes]))
     error.__cause__ = failure.error
     return error

@@ -1,5 +1,6 @@
 """What is typed into forms, and how values are written in a printed test."""
 
+import threading
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -164,10 +165,31 @@ async def test_bytes_are_a_file():
     assert got[0].file.size == 3
 
 
-async def test_the_locals_that_a_test_needs_are_named():
-    seen = []
-    with pytest.raises(AssertionError, match="needs these locals of the function that explores: seen"):
-        await explore(asks, {"model": Amount}, setup=seen.clear, at_rest=lambda: bool(seen))
+@resumable
+async def keeps(held):
+    held.add(await choose("A1", "B2"))
+    return render("message.html", title="Done")
+
+
+async def test_the_callers_locals_are_defined_in_the_test():
+    held, most = set(), 1
+
+    async def few_are_held():
+        if len(held) > most:
+            raise OverflowError
+
+    with pytest.raises(AssertionError) as caught:
+        await explore(keeps, dependencies={"held": held}, setup=held.clear, always=few_are_held)
+    assert "    held = set()\n    most = 1\n    async def few_are_held():\n" in printed(caught.value)
+    exec(printed(caught.value), names := dict(globals()))
+    with pytest.raises(OverflowError):
+        await names["history"]()
+
+
+async def test_the_locals_that_cannot_be_defined_are_named():
+    lock = threading.Lock()
+    with pytest.raises(AssertionError, match="needs these locals of the function that explores: lock"):
+        await explore(asks, {"model": Amount}, at_rest=lock.locked)
 
 
 @resumable
@@ -182,7 +204,7 @@ async def test_a_page_of_the_flows_own():
     with pytest.raises(Inconclusive, match=r"own_page:\d+ is answered with, as in answers=\{suspend: "):
         await explore(own_page)
     got.clear()
-    assert '(["Confirmed"])' in (await explore(own_page, answers={suspend: [{"who": "Ada"}]})).graph
+    assert '(["Confirmed"])' in (await explore(own_page, answers={suspend: [{"who": "Ada"}]}, surprises=1)).graph
     assert set(got) == {"Ada"}
 
 

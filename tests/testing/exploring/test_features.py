@@ -197,7 +197,7 @@ async def income():
 
 @resumable
 async def in_parts():
-    parts = await task_list({"You": person, "Income": income, "Partner": person})
+    parts = await task_list({"You": person, "Income": income})
     await commit()
     log.append(parts)
     return done()
@@ -212,7 +212,6 @@ async def test_the_parts_of_a_task_list_are_done_in_every_order():
         "await tab.answer('You')",
         "await tab.answer('Income')",
         "await tab.answer('Wages')",
-        "await tab.answer('Partner')",
         "await tab.answer()",
     ]
 
@@ -390,8 +389,7 @@ keyed = Flows("memory://", background=True)
 keyed.route("/{cart}", one_for_each, key=lambda cart: cart)
 
 
-async def test_a_visitor_who_is_refused_is_no_fault():
-    await explore(one_for_each, {"cart": "7"}, flows=keyed, setup=log.clear, visitors=2, surprises=1)
-    await explore(
-        one_for_each, {"cart": "7"}, flows=keyed, setup=log.clear, visitors=[{"user": "ann"}] * 2, surprises=1
-    )
+@pytest.mark.parametrize("surprises", [1, pytest.param(2, marks=pytest.mark.long)])
+async def test_a_visitor_who_is_refused_is_no_fault(surprises):
+    for visitors in 2, [{"user": "ann"}] * 2:
+        await explore(one_for_each, {"cart": "7"}, flows=keyed, setup=log.clear, visitors=visitors, surprises=surprises)

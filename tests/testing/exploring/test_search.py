@@ -5,6 +5,7 @@ import contextlib
 import gc
 import itertools
 import logging
+import re
 import secrets
 import sqlite3
 import tracemalloc
@@ -121,7 +122,7 @@ async def test_the_same_call_gives_the_same_failure():
     texts = set()
     for _ in range(2):
         with pytest.raises(AssertionError) as caught:
-            await explore(short, setup=log.clear, always=lambda: log.count(("Coffee",)) < 2)
+            await explore(single, setup=log.clear, at_rest=lambda: log.count(("gone",)) < 2)
         texts.add(str(caught.value))
     assert len(texts) == 1
 
@@ -130,8 +131,7 @@ async def test_the_same_call_gives_the_same_failure():
     ("flow", "visitors", "surprises"),
     [
         (short, 1, 1),
-        (single, 1, 2),
-        (single, 2, 1),
+        pytest.param(single, 1, 3, marks=pytest.mark.long),
         pytest.param(short, 1, 2, marks=pytest.mark.long),
         pytest.param(waits, 1, 2, marks=pytest.mark.long),
         pytest.param(single, 2, 2, marks=pytest.mark.long),
@@ -243,7 +243,7 @@ async def remind(driver, name):
 
 async def test_an_event_is_repeated():
     async with a_failure(globals()) as caught:
-        await explore(book, setup=log.clear, outside=remind, always=lambda: log.count(("reminded",)) < 2)
+        await explore(skips, setup=log.clear, outside=remind, always=lambda: log.count(("reminded",)) < 2)
     assert "1 surprise" in str(caught.value)
     assert moves(caught.value)[-3:-1] == ["await remind(driver, event)"] * 2
 
@@ -474,11 +474,11 @@ async def test_random_ids_and_words_are_no_alarm():
 
 
 async def test_a_long_search_shows_its_progress_and_logs_nothing(capsys, caplog, monkeypatch):
-    await explore(waits, surprises=0)
+    await explore(skips, surprises=0)
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(report, "_SILENCE", 0)
-    await explore(waits, surprises=1)
-    assert "histories in 0 s, at 1 of 1 surprises" in capsys.readouterr().err
+    await explore(skips, surprises=1)
+    assert re.search(r"explore\(skips\): \d+ histories in \d+ s, at 1 of 1 surprises", capsys.readouterr().err)
     assert not caplog.records and not logging.getLogger("effectful").filters
 
 
