@@ -2,6 +2,8 @@ import pytest
 
 from effectful.testing import Driver
 
+from .workers import process, store_url  # noqa: F401
+
 
 @pytest.fixture
 def log():

@@ -18,3 +18,7 @@ async def status_of(driver, tab):
 async def retry(driver, tab):
     async with driver._bench.turn():
         await driver.flows.retry(tab.run)
+
+
+def size_of(driver):
+    return sum(len(value) for records in driver._ground.store._records.values() for value in records.values())

@@ -135,11 +135,11 @@ class _Caller:
             self.defaults = {}
         return await self._freeze(run, response, f"the page given to {'receive' if kind == Kind.WAIT else 'suspend'}()")
 
-    async def freeze(self, run: CurrentRun, response: object) -> Frozen:
+    async def freeze(self, run: CurrentRun, response: object, *, due: bool) -> Frozen:
         if run.is_child and not isinstance(response, Response):
             thanks = Rendered("message.html", {"title": Message("Thank you")})
             return (await self._freeze(run, thanks, ""))._replace(result=response)
-        if response is None and not self.present:  # such a flow may have nothing to say to anybody
+        if response is None and (due or not self.present):  # such a flow may have nothing to say to anybody
             response = Rendered("message.html", {"title": "Finished"})
         return await self._freeze(run, response, f"the flow at {run.route}")
 

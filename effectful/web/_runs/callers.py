@@ -125,8 +125,8 @@ class Caller(Protocol):
     ) -> Frozen:
         """Call `page` with the address at which that page will be answered."""
 
-    async def freeze(self, run: CurrentRun, response: object) -> Frozen:
-        """What the flow returned."""
+    async def freeze(self, run: CurrentRun, response: object, *, due: bool) -> Frozen:
+        """What the flow returned. A step that was `due` might as well have run without a request."""
 
     def expect(self, template: str) -> None:
         """Raise now if a page with this template could never be drawn."""

@@ -278,7 +278,7 @@ class Step:
                     self._checkpoint = result.k
                     return await self._reach(Suspension(self.new_page_id(), Kind.CHECKPOINT, k=result.k))
                 elif type(result) is not Suspension:
-                    return await self._finish(await self.caller.freeze(self.run, result))
+                    return await self._finish(result)
                 else:
                     made = await self._reach(result)
                     if not self.asking.passing:
@@ -286,8 +286,9 @@ class Step:
                     assert result.k
                     result = await self._resume(result.k, None)
 
-    async def _finish(self, frozen: Frozen) -> Made | None:
+    async def _finish(self, response: object) -> Made | None:
         run = self.run
+        frozen = await self.caller.freeze(run, response, due=self._plan.cause is not None)
         if run.version == 0 and not self.batch.messages and self.caller.takes(frozen):
             return None
         if run.state.parent:

@@ -15,7 +15,7 @@ from ..legacy import formats
 from ..limits import Limits
 from ..runtime import FOREVER, Runtime, log
 from ..spools import Spool
-from ..state import CANCELLED, Ending, State
+from ..state import CANCELLED, Ending, State, Waiting
 from . import history, labels
 from .claims import Claims
 from .records import FILE, FORMAT, PAGE, STATE, STATUS, Page
@@ -217,10 +217,13 @@ class StoredRun:
     def _index(self, status: Status, now: float, ready: bool) -> Index | None:
         """None if the store has nothing to change, as after most steps."""
         runtime, before = self.runtime, self.status
-        looked = not ready and self.version in (self.looked, before.looked) and status.state.epoch == before.state.epoch
-        status.looked = self.version + 1 if looked and self.version else 0
+        same_wait = isinstance(status.state.phase, Waiting) and status.state.epoch == before.state.epoch
+        looked = same_wait and not ready and self.version in (self.looked, before.looked)
+        status.looked = self.version + 1 if looked else 0
         call = schedule.next_call(status.state, self.limits, runtime.background, now, looked=looked)
-        call = schedule.Call(now, schedule.STEPS) if ready else call
+        woken = same_wait and not looked and (before.looked > 0 or (before.due or now) <= now)
+        if ready or woken:  # whoever writes without having looked must not put that off
+            call = schedule.Call(now, schedule.STEPS)
         status.due = call and call.at
         digests = labels.digests(runtime, labels.of_run(status, runtime.background))
         status.labels = zlib.crc32("".join(digests).encode()) + (len(digests) << 32)
