@@ -1,5 +1,7 @@
 """`task_list` and `item_list`."""
 
+import asyncio
+import contextlib
 import random
 import re
 from functools import partial
@@ -240,6 +242,26 @@ async def test_items_that_are_added_in_two_tabs_are_both_kept():
         await one.answer(Allergy("nuts"))
         assert (await two.answer()).context["items"] == ["Bob", "Ann"]
         assert texts(await two.answer()) == ["Bob", "none", "Ann", "nuts"]
+
+
+async def test_items_that_are_finished_in_the_same_instant_are_both_kept():
+    together = []
+
+    @contextlib.asynccontextmanager
+    async def around():
+        yield
+        if together:  # neither step is stored until both have run
+            await together[0].wait()
+
+    async with Driver(around_step=around) as driver:
+        one = await driver.open(people)
+        two = one.fork()
+        await answered(one, "add", Name("Ann"))
+        await answered(two, "add", Name("Bob"))
+        together.append(asyncio.Barrier(2))
+        await asyncio.gather(one.answer(Allergy("nuts")), two.answer(Allergy("none")))
+        together.clear()
+        assert sorted((await one.answer()).context["items"]) == ["Ann", "Bob"]
 
 
 @resumable

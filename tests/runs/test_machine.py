@@ -17,7 +17,7 @@ pytestmark = pytest.mark.once
 
 
 def play(histories):
-    """Returns how often each phase was the last."""
+    """Returns how often each phase was the last, before and after everybody left."""
     phases = Counter()
     for seed in range(histories):
         try:
@@ -25,6 +25,7 @@ def play(histories):
             world.play(10 + seed % 70)
             phases[type(world.state.phase).__name__] += 1
             world.leave()
+            phases[type(world.state.phase).__name__] += 1
         except AssertionError as error:
             error.add_note(f"The seed is {seed}.")
             raise

@@ -125,7 +125,7 @@ async def charges(provider, wait):
 async def test_a_step_that_kills_each_worker_gets_stuck(driver, log, caplog, wait):
     def provider():
         log.append("attempt")
-        driver._bench.doom = False
+        driver._bench.watch.doom = False
 
     driver.dependencies["provider"] = provider
     tab = await driver.open(charges, {"wait": wait})

@@ -44,8 +44,7 @@ class Part(NamedTuple):
 class _Board:
     """Stored with the pages of its list, under this name in `effectful.web`.
 
-    Parts are stored by shelves, and those on different shelves can be finished at the very same time. A task has a
-    shelf of its own, under its id.
+    Parts are stored by shelves. The items of a list share one, and a task has one of its own, under its id.
     """
 
     place: str
@@ -79,12 +78,7 @@ class _Board:
         return await parts_on(self.place, shelf)
 
     async def put(self, shelf: str, part_id: str, part: Part | None) -> None:
-        stored = await _stored(self.place, shelf)
-        if part is None:
-            stored.pop(part_id, None)
-        else:
-            stored[part_id] = tuple(part)
-        current_step().asking.put(_key(self.place, shelf), stored, replaces=True)
+        await current_step().batch.edit(_key(self.place, shelf), part_id, part and tuple(part))
 
     async def keep(
         self, shelf: str, part_id: str, label: str, inputs: str | None, since: str | None, result: Any

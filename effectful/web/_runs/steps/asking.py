@@ -50,10 +50,9 @@ class Asking:
         """It changes whenever the flow commits, waits, sends or spawns."""
         return self._batch.epoch, len(self._batch.messages)
 
-    def put(self, key: str, value: object, *, replaces: bool = False) -> None:
+    def put(self, key: str, value: object) -> None:
         """Store a record with the step."""
-        size = self._batch.put(key, value)
-        self._batch.size += 0 if replaces else size
+        self._batch.size += self._batch.put(key, value)
 
     def amended(self, start: Page) -> Page:
         if not (self.entered or self.amendments):

@@ -33,11 +33,24 @@ class Batch:
         self.size = 0
         self.messages: list[Message] = []
         self.children: dict[str, Child] = {}
+        self._edits: dict[str, dict[str, object]] = {}
+        self._edited_at: set[int] = set()  # the run's versions
 
     def put(self, key: str, value: object) -> int:
         """Add a record, and return its size."""
         self.records[key] = record = self._run.seal(key, value)
         return len(record)
+
+    async def edit(self, key: str, name: str, value: object) -> None:
+        """Set one entry of a dict that every tab shares, or with None remove it. What others set meanwhile stays."""
+        self._edits.setdefault(key, {})[name] = value
+        await self._apply_edits(key)
+
+    async def _apply_edits(self, key: str) -> None:
+        self._edited_at.add(self._run.version)
+        data = await self._run.read(key)
+        entries = {**(self._run.unseal(key, data) if data else {}), **self._edits[key]}
+        self.put(key, {name: value for name, value in entries.items() if value is not None})
 
     def add(self, page_id: str, page: Page) -> None:
         if page.kind not in Kind.PASSING:
@@ -52,6 +65,10 @@ class Batch:
             if unsent := self._files.unsent():
                 await self._send(unsent)
                 continue
+            if self._edited_at - {run.version}:
+                self._edited_at.clear()
+                for key in self._edits:
+                    await self._apply_edits(key)
             status = run.status.copy()
             status.pages += len(self.pages)
             status.size += self.size
