@@ -51,7 +51,20 @@ def _ended(session: Any, transaction: Any) -> None:
     if transaction.parent is None:
         _written.discard(session)
         if warn := _waiting.pop(session, None):
-            warn()
+            _as_the_caller(warn)
+
+
+def _as_the_caller(warn: Callable[[], object]) -> None:
+    """An `AsyncSession` works in a greenlet, which does not see the exception that its caller is handling."""
+
+    async def call() -> None:
+        warn()
+
+    greenlet = sys.modules.get("greenlet")
+    if greenlet and getattr(greenlet.getcurrent(), "__sqlalchemy_greenlet_provider__", False):
+        sys.modules["sqlalchemy.util"].await_only(call())
+    else:
+        warn()
 
 
 def unless_committed(session: Any, warn: Callable[[], None]) -> None:

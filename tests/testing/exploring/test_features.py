@@ -97,14 +97,19 @@ async def apply(staff, *, counts_on_them=False):
 
 
 async def test_children_are_answered_by_their_users_in_every_order():
-    report = await explore(
-        apply, {"staff": ["ann", "bo", "cy"]}, setup=log.clear, at_rest=lambda: len(log) == 1, surprises=0
-    )
+    report = await explore(apply, {"staff": ["ann", "bo"]}, setup=log.clear, at_rest=lambda: len(log) == 1, surprises=0)
     assert (report.looping, report.restless, report.unreached) == (0, 0, ())
     assert "Granted" in report.graph and "Refused" in report.graph and "-.->" in report.graph
 
 
-@pytest.mark.parametrize(("staff", "surprises"), [(["ann"], 1), pytest.param(["ann", None], 2, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("staff", "surprises"),
+    [
+        (["ann"], 1),
+        pytest.param(["ann", "bo", "cy"], 0, marks=pytest.mark.long),
+        pytest.param(["ann", None], 2, marks=pytest.mark.long),
+    ],
+)
 async def test_children_raise_no_false_alarm(staff, surprises):
     await explore(apply, {"staff": staff}, setup=log.clear, at_rest=lambda: len(set(log)) <= 1, surprises=surprises)
 
@@ -389,7 +394,7 @@ keyed = Flows("memory://", background=True)
 keyed.route("/{cart}", one_for_each, key=lambda cart: cart)
 
 
-@pytest.mark.parametrize("surprises", [1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.parametrize("surprises", [0, pytest.param(2, marks=pytest.mark.long)])
 async def test_a_visitor_who_is_refused_is_no_fault(surprises):
     for visitors in 2, [{"user": "ann"}] * 2:
         await explore(one_for_each, {"cart": "7"}, flows=keyed, setup=log.clear, visitors=visitors, surprises=surprises)

@@ -146,7 +146,7 @@ async def test_the_subscription(recipes, surprises):
     assert (await explore(recipes.subscribe, **options, surprises=surprises, **LONG)).restless
 
 
-@depths(0, 2)
+@depths(1, 2)
 async def test_the_order_in_fastapi(recipes, surprises):
     engine = await recipes.empty_database("test.sqlite3")
 
