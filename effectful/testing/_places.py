@@ -25,5 +25,5 @@ def position_of(k: Continuation) -> Position:
     frames = [frame for frame in k.frames if not frame.module.startswith("effectful.")] or k.frames
     calls = [(frame.module, frame.function, frame.line, frame.rank, *frame.loops) for frame in frames]
     last = frames[-1]
-    in_loop = any(frame.loops for frame in frames)
+    in_loop = any(frame.loops for frame in k.frames)  # a list is one too
     return Position(Place(last.module, last.function, last.line), frozenset(calls), in_loop)

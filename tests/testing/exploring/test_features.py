@@ -273,6 +273,21 @@ async def test_items_are_changed_and_removed():
 
 
 @resumable
+async def scanned():
+    return await receive("scan")
+
+
+@resumable
+async def scans():
+    await item_list(scanned)
+    return done()
+
+
+async def test_a_wait_in_a_list_gets_a_series():
+    assert (await explore(scans, surprises=0)).unreached == ()
+
+
+@resumable
 async def lists_for_ever():
     while True:
         await task_list({"Only": person})

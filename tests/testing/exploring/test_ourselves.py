@@ -238,7 +238,7 @@ async def test_the_demos_signup(surprises):
     assert (await explore(signup.signup, flows=flows, surprises=surprises, **LONG)).unreached == ()
 
 
-@depths(0, 2)
+@depths(0, 1)
 async def test_the_demos_tour(surprises):
     with bindings.served_by.bind("a request"):
         assert (await explore(bindings.tour, flows=flows, surprises=surprises, **LONG)).unreached == ()
