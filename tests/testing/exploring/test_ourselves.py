@@ -17,9 +17,20 @@ from effectful import resumable
 from effectful.testing import explore
 from effectful.web import current_request, render
 from tests.test_docs import ROOT, examples
-from webapp_demo import application, approval, bindings, booking, checkout, payments, seats, signup, subscription
+from webapp_demo import (
+    application,
+    approval,
+    billing,
+    bindings,
+    booking,
+    checkout,
+    database,
+    payments,
+    seats,
+    signup,
+    subscription,
+)
 from webapp_demo.app import app
-from webapp_demo.database import sql
 from webapp_demo.shop import Address, Item, Tea
 from webapp_demo.site import flows
 
@@ -191,14 +202,28 @@ async def test_the_reminder(recipes):
 # The demo
 
 
-def rows(statement):
-    with closing(sqlite3.connect("demo.sqlite3")) as database:
-        return database.execute(statement).fetchall()
+@pytest.fixture(autouse=True)
+def the_demos_database_in_memory(monkeypatch):
+    """Its own opens a file in a thread for each statement."""
+    global connection
+    with closing(sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)) as connection:
+        connection.executescript(database._TABLES)
+        for module in approval, billing, payments, seats:
+            monkeypatch.setattr(module, "sql", sql)
+        yield
+
+
+def rows(statement, *values):
+    return connection.execute(statement, values).fetchall()
+
+
+async def sql(statement, *values):
+    return rows(statement, *values)
 
 
 async def empty_database():
     for table in "seats", "payments", "reminders", "charges", "mails":
-        await sql(f"DELETE FROM {table}")
+        rows(f"DELETE FROM {table}")
 
 
 def request_of(role):
@@ -332,10 +357,10 @@ async def test_the_demos_approval(surprises):
     assert "Approved" in report.graph and "Rejected" in report.graph
 
 
-@pytest.mark.long
-async def test_the_demos_subscription():
+@depths(0, 2)
+async def test_the_demos_subscription(surprises):
     def each_payment_but_the_first_was_announced():
         assert len(rows("SELECT key FROM charges WHERE paid")) <= 1 + len(rows("SELECT key FROM mails"))
 
     options = {"flows": flows, "setup": empty_database, "always": each_payment_but_the_first_was_announced}
-    assert (await explore(subscription.subscribe, **options, surprises=2, **LONG)).unreached == ()
+    assert (await explore(subscription.subscribe, **options, surprises=surprises, **LONG)).unreached == ()
