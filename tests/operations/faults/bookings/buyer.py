@@ -34,6 +34,7 @@ class Buyer:
         self.cookies, self.pages, self.offers, self.old_tab = {}, [], set(), None
 
     async def book(self):
+        self.first_deadline = time.time() + self.seconds
         here = await self._arrive(await self.wire.send("GET", self.start, None, self.cookies))
         for _ in range(_WANDERING):
             if here.step not in _ASKED:
@@ -52,7 +53,7 @@ class Buyer:
                 here = (await asyncio.gather(self._answer(here), self._answer(self.random.choice(self.pages))))[0]
             elif move < 0.25 and here.step != "seats":
                 self.counts["cancels"] += 1
-                self._expect(await self._post(here, _CANCEL), "released", "seats")
+                self._expect(await self._post(here, _CANCEL), "released", "seats", *self._after_a_deadline())
                 here = await self._look(here.path)  # Back, to where the seat has to be taken again
             elif here.step == "review":
                 break
@@ -92,7 +93,7 @@ class Buyer:
             return page
         shown = (await self._together([page] * self._clicks(), form))[0]
         if (shown.step, shown.details) != expected:
-            self._expect(shown, "seats", *["released"] * (self.seconds != _LONG))
+            self._expect(shown, "seats", *self._after_a_deadline())
         return shown
 
     async def _pay(self, page):
@@ -129,6 +130,10 @@ class Buyer:
         self.counts["buyers who never returned"] += 1
         if self.random.random() < 0.75:  # the audit looks at the tabs of the rest
             self.old_tab = None
+
+    def _after_a_deadline(self):
+        """A page whose time is up ends the booking, or leads to the tab that has taken a seat since."""
+        return ("released", "guest", "review") if time.time() > self.first_deadline else ()
 
     def _clicks(self):
         double = self.random.random() < 0.12
