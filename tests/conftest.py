@@ -13,14 +13,21 @@ _ONCE = re.compile(
 _SERVERS = re.compile(r"postgres|redis|cluster|pgbouncer")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the long trials")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Give the markers of pyproject.toml to the tests whose place, fixtures or parameters show what they need."""
     for item in items:
         if _ONCE.match(item.nodeid) or "chromium" in item.fixturenames:
             item.add_marker("once")
         if any(map(_SERVERS.search, [*item.fixturenames, item.callspec.id if hasattr(item, "callspec") else ""])):
             item.add_marker("servers")
+    if not config.getoption("long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
 
 
 @pytest.fixture(scope="session")

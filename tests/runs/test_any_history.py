@@ -7,7 +7,7 @@ import asyncio
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
@@ -79,5 +79,6 @@ TestBooking.settings = settings(
     deadline=None,
     max_examples=int(os.environ.get("EXAMPLES", 150)),
     stateful_step_count=12,
+    phases=[Phase.generate],  # shrinking a history takes many minutes
     suppress_health_check=list(HealthCheck),
 )

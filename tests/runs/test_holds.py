@@ -108,6 +108,24 @@ async def test_a_run_whose_hold_cannot_be_released_is_kept_until_it_can(log, cap
 
 
 @resumable
+async def fails_twice_over(seats):
+    async with seats.hold("A1"):
+        await choose("Go on")
+    await commit()
+    seats.do("serve")
+
+
+async def test_one_retry_is_for_a_stuck_step_and_a_stuck_release_alike(driver, seats, log):
+    tab = await driver.open(fails_twice_over)
+    seats.failing = {"release A1", "serve"}
+    for move in (tab.answer("Go on"), driver.advance(DAY)):
+        with pytest.raises(ConnectionError):
+            await move
+    seats.failing = set()
+    assert (await driver.flows.retry(tab.run), log) == (True, ["take A1", "release A1", "serve"])
+
+
+@resumable
 async def waits_twice(seats):
     async with seats.hold("A1"):
         with deadline(DAY):

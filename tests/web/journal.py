@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import os
 from pathlib import Path
 
 from tests.support.servers import wait_until
 
 
 def note(event):
-    with open("events", "a") as file:
-        file.write(f"{event}\n")
+    """Only where a test keeps a journal, so that a flow that runs in any other folder leaves no file there."""
+    if os.path.exists("events"):
+        with open("events", "a") as file:
+            file.write(f"{event}\n")
 
 
 async def gate(name):

@@ -65,6 +65,8 @@ async def process(run: StoredRun, claims: Claims, *, abandoned: bool = False, in
     try:
         if run.state.outbox:
             await outbox.deliver(run)
+        if insist and run.state.strays and not isinstance(run.state.phase, Ending):  # a step would pass stuck ones by
+            await Holds(run, absent(run), claims).tidy(insist=True)
         if plan := await waking.due(run, insist=insist):
             return await _step(run, plan, claims, abandoned)
         if abandoned and (run.state.strays or isinstance(run.state.phase, Ending)):
@@ -113,8 +115,8 @@ async def _do_chores(run: StoredRun, claims: Claims, insist: bool) -> Fate:
             await note_unloadable(run, error.__cause__ or error, claims)
             return Fate.HELD
     version = run.version
-    if not ending:
-        await Holds(run, absent(run), claims).tidy(insist=insist)
+    if not (ending or insist):
+        await Holds(run, absent(run), claims).tidy()
     if run.version == version and not insist:  # nothing was due after all, so its due time is put right
         await run.update(lambda status: None, claims, last=True)
     return Fate.HELD if ending else Fate.ALIVE
