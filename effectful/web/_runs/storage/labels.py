@@ -21,6 +21,7 @@ class Label(NamedTuple):
 
 UNFINISHED, FINISHED, TROUBLED = Label("unfinished"), Label("finished"), Label("troubled")
 STUCK = Label("stuck")
+STEPPING = Label("stepping")  # it owes a step, or has not come to its first page
 
 # Kinds
 FLOW = "flow"  # the unfinished runs of a flow
@@ -47,6 +48,8 @@ def of_run(status: Status, background: bool) -> list[Label]:
         found.append(Label(PARENT, status.parent))
     if isinstance(state.phase, Waiting):
         found += [Label(AWAITS, name) for name in state.phase.names]
+    if state.cause or not state.newest:
+        found.append(STEPPING)
     if state.failures or isinstance(state.phase, Ending):
         found.append(TROUBLED)
     if state.is_stuck or (not background and state.cause and state.cause.kind == Cause.COMMIT):

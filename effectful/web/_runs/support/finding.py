@@ -1,7 +1,7 @@
 """Finding runs by their labels, with no scan."""
 
 import contextlib
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, AsyncIterator
 from typing import NamedTuple
 
 from effectful import InvalidContinuation
@@ -11,6 +11,7 @@ from ..legacy import formats
 from ..runtime import Runtime
 from ..storage import history, labels
 from ..storage.history import Happening
+from ..storage.ids import ASIDE
 from ..storage.labels import Label
 from ..storage.run import StoredRun
 from .summaries import Summary, summarise
@@ -55,7 +56,14 @@ class Query(NamedTuple):
         return not run.over and bool(run.newest or run.cause) and (named or not run.finished)
 
 
-_BY_STATE = {"stuck": labels.STUCK, "retrying": labels.TROUBLED, "ending": labels.TROUBLED, "finished": labels.FINISHED}
+_BY_STATE = {
+    "stuck": labels.STUCK,
+    "retrying": labels.TROUBLED,
+    "ending": labels.TROUBLED,
+    "finished": labels.FINISHED,
+    "committed": labels.STEPPING,
+    "starting": labels.STEPPING,
+}
 
 
 async def read(runtime: Runtime, run_id: str) -> StoredRun | None:
@@ -70,13 +78,24 @@ async def read(runtime: Runtime, run_id: str) -> StoredRun | None:
 async def find(runtime: Runtime, query: Query, before: str | None = None) -> AsyncGenerator[Summary, None]:
     """The run that began last comes first. `before` is the id of the last one that an earlier call gave."""
     unlabelled = set() if query.user is None else await formats.listed(runtime, query.user)
-    async for run_id in labels.find(runtime, *query.labels(), before=before):
+    async for run_id in _candidates(runtime, query, before):
         unlabelled.discard(run_id)
         if (run := await read(runtime, run_id)) and query.matches(summary := summarise(run)):
             yield summary
     for run_id in sorted((each for each in unlabelled if before is None or each < before), reverse=True):
         if (run := await read(runtime, run_id)) and query.matches(summary := summarise(run)):
             yield summary
+
+
+async def _candidates(runtime: Runtime, query: Query, before: str | None) -> AsyncIterator[str]:
+    """No write marks a run's expiry, so it has no label for that. The store knows which have expired."""
+    if query.state == "expired" and (query.user, query.key, query.parent) == (None, None, None):
+        expired = [each async for each in runtime.store.scan(expired=True) if not each.startswith(ASIDE)]
+        for run_id in sorted({each for each in expired if before is None or each < before}, reverse=True):
+            yield run_id
+    else:
+        async for run_id in labels.find(runtime, *query.labels(), before=before):
+            yield run_id
 
 
 async def history_of(run: StoredRun) -> list[Happening]:
