@@ -73,6 +73,6 @@ class IndexedStore(Store, Protocol):
     async def wake(self, labels: Collection[str], queue: str) -> int:
         """Make each live run that has any of the labels due now in `queue`, and add 1 to its version. Returns how many.
 
-        So a write that was prepared before this fails. A run that is already due keeps its place. It is durable, and
-        atomic for each run, though not for all together.
+        So a write that was prepared before this fails. A run that is already due keeps its place. No later write
+        outlasts it in a crash. It is atomic for each run, though not for all together.
         """

@@ -110,9 +110,10 @@ class SQLiteStore:
         return await self._file.run(indexes.find, labels, limit, before, writes=False, quick=quick)
 
     async def wake(self, labels: Collection[str], queue: str) -> int:
+        """It needs no sync: all writes go through one log, so no later one can outlast it."""
         total, before = 0, LAST_ID if await self.find(labels, limit=1) else None
         while before is not None:
-            woken, before = await self._file.run_durably(indexes.wake, labels, queue, before)
+            woken, before = await self._file.run(indexes.wake, labels, queue, before, writes=True)
             total += woken
         return total
 

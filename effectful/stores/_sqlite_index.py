@@ -103,11 +103,15 @@ def find(db: Connection, quick: bool, labels: Collection[str], limit: int, befor
 
 
 def wake(db: Connection, quick: bool, labels: Collection[str], queue: str, before: str) -> tuple[int, str | None]:
-    """One batch, in the caller's transaction. Returns how many were woken, and where to go on if there may be more."""
+    """One batch. Returns how many were woken, and where to go on if there may be more."""
+    db.execute("BEGIN IMMEDIATE")
     found, now = find(db, quick, labels, BATCH, before), time.time()
+    if quick and len(found) > runs.QUICK_KEYS:
+        raise TooLarge
     places = ", ".join("?" * len(found))
     woken = db.execute(_BUMP.format(places), (now, *found)).rowcount
     db.execute(_WAKE.format(places), (queue, now, now, *found))
+    db.execute("COMMIT")
     return woken, found[-1] if len(found) == BATCH else None
 
 

@@ -67,7 +67,7 @@ async def test_durable_writes_share_a_sync_but_not_their_errors(store):
     def write(run, value=b""):
         return store.write(run, 0, {"a": value}, keep=LONG, durable=True)
 
-    assert await at_once(*map(write, "abcda"), store.wake(["a"], "q")) == [True] * 4 + [False, 1]
+    assert await at_once(*map(write, "abcda")) == [True] * 4 + [False]
     assert seen.count("COMMIT") == 1
     assert seen.index("PRAGMA synchronous = FULL") < seen.index("COMMIT")
     before, bad, after = await at_once(write("x"), write("y", [1]), write("z"))

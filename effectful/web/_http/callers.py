@@ -137,11 +137,17 @@ class _Caller:
 
     async def freeze(self, run: CurrentRun, response: object, *, due: bool) -> Frozen:
         if run.is_child and not isinstance(response, Response):
-            thanks = Rendered("message.html", {"title": Message("Thank you")})
-            return (await self._freeze(run, thanks, ""))._replace(result=response)
+            return (await self._last_words(run, Message("Thank you")))._replace(result=response)
         if response is None and (due or not self.present):  # such a flow may have nothing to say to anybody
-            response = Rendered("message.html", {"title": "Finished"})
+            return await self._last_words(run, "Finished")
         return await self._freeze(run, response, f"the flow at {run.route}")
+
+    async def _last_words(self, run: CurrentRun, title: str) -> Frozen:
+        """No deploy can make this page stale, so without a request it is not drawn until somebody looks at it."""
+        page = Rendered("message.html", {"title": title})
+        if page.is_undrawn and not page.bindings:
+            return Frozen((*own_headers(page.status_code, page.raw_headers, b"")[0],), page.drawing)
+        return await self._freeze(run, page, "")
 
     async def _freeze(self, run: CurrentRun, response: object, what: str) -> Frozen:
         if not isinstance(response, Response):

@@ -7,6 +7,7 @@ import hashlib
 import logging
 import secrets
 import time
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
@@ -29,6 +30,7 @@ from .storage.secret_file import secrets_in
 log = logging.getLogger("effectful")
 
 FOREVER = 100 * 365 * 24 * 3600.0
+_REMEMBERED = 256
 
 
 async def _nothing() -> None: ...
@@ -52,6 +54,8 @@ class Runtime:
 
     announce: Callable[[], Awaitable[None]] = field(default=_nothing, init=False)
     """Has the workers look now for what has just become due."""
+    has_worker: Callable[[], bool] = field(default=lambda: False, init=False)
+    """Whether this process is one of those."""
     closing: bool = field(default=False, init=False)
     """The process is shutting down, so it leaves further steps to others."""
     inside: int = field(default=0, init=False)
@@ -63,7 +67,7 @@ class Runtime:
             self.store = Namespace(self.store, self.name)
         self.local = isinstance(self.given_store, MemoryStore | SQLiteStore)
         self.unlocked = False
-        self.written: dict[str, Any] = {}
+        self.written: OrderedDict[str, Any] = OrderedDict()
         """What this process has lately written, by id, since the next piece of work will most likely want it."""
         self.young_claims: WeakKeyDictionary[asyncio.AbstractEventLoop, set[Any]] = WeakKeyDictionary()
         self.digests = functools.lru_cache(maxsize=1024)(self._digests)
@@ -79,9 +83,9 @@ class Runtime:
         return self.observer.new_run_id(self.now()) if self.observer else new_run_id(self.now())
 
     def remember(self, key: str, value: object) -> None:
-        if len(self.written) >= 256:
-            self.written.clear()
         self.written[key] = value
+        if len(self.written) > _REMEMBERED:
+            self.written.popitem(last=False)
 
     # Secrets
 

@@ -26,7 +26,7 @@ class Worker:
     def __init__(self, runtime: Runtime, sweep_every: float | None, working: bool) -> None:
         self._working = working
         self.runtime = runtime
-        runtime.announce = self.announce
+        runtime.announce, runtime.has_worker = self.announce, self.is_polling
         self._poller: Poller | None = None
         self._every = sweep_every
         self._has_swept = False
@@ -69,6 +69,9 @@ class Worker:
                 self._schedule()
             if self.runtime.background:
                 self._poller = Poller(self.runtime, delay)
+
+    def is_polling(self) -> bool:
+        return self._poller is not None and self.running
 
     async def announce(self) -> None:
         """Have what is due now seen to before the next look at the store."""

@@ -70,7 +70,7 @@ async def send(
     if repeat and key is None:
         await _note_if_different(stream, data)
     with contextlib.suppress(StoreUnavailable):  # the stream is due for this
-        await announce(stream)
+        await announce(stream, put_off=runtime.has_worker())
     return not repeat
 
 
@@ -93,12 +93,18 @@ async def _append(stream: Stream, head: Head, data: bytes, key: str | None) -> b
     return await stream.save(head._replace(series=True), records | {key: True}, durable=True)
 
 
-async def announce(stream: Stream) -> None:
-    """If the last write fails, whoever came between has left the stream due, or does this as well."""
+async def announce(stream: Stream, *, put_off: bool = False) -> None:
+    """Wake the waiters, and write that down. If that fails, whoever came between has left it due, or does this as well.
+
+    With `put_off` it is written when this process gives a run the event. Should another do that, it stays due.
+    """
     runtime, head = stream.runtime, stream.head
     if head.announced < head.end:
         woken = await runtime.store.wake(labels.digests(runtime, [labels.Label(labels.AWAITS, head.name)]), STEPS)
-        await stream.save(head._replace(announced=head.end))
+        if woken and put_off:
+            stream.head = head._replace(announced=head.end)
+        else:
+            await stream.save(head._replace(announced=head.end))
         if woken:
             runtime.remember(EVENT + head.name, (runtime.now(), stream))
             await runtime.announce()

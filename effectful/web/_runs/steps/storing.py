@@ -56,10 +56,11 @@ class Storing:
         delivery = await self._caller.conclude()
         if plan.key:
             self.batch.put(plan.key, Outcome(made.page_id, self._caller.browser))
-        small = self.batch.size <= _REMEMBERED and TYPED + made.page_id not in self.batch.records
+        records = self.batch.records
+        small = self.batch.size <= _REMEMBERED and TYPED + made.page_id not in records
         await self._write(made, self._phase_at(made), delivery)
         if small and made.page.kind not in Kind.PASSING and not run.status.undelivered:
-            run.remember(Resumable(made.page_id, made.page, made.state))
+            run.remember(Resumable(made.page_id, made.page, made.state), records)
         return Destination(made.page_id)
 
     async def stay(self, at: Made, refill: Refill) -> Destination:

@@ -18,10 +18,11 @@ from ..spools import Spool
 from ..state import CANCELLED, Ending, State, Waiting
 from . import history, labels
 from .claims import Claims
-from .records import FILE, FORMAT, PAGE, STATE, STATUS, Page
+from .records import FILE, FORMAT, PAGE, STATE, STATUS, TRAIL, Page
 from .status import Status, pack, unpack
 
 _UNKNOWN = Status(State())
+_KNOWN = 16_384  # the most bytes of a run's pages and trails that stay in the worker's memory
 
 
 class Resumable(NamedTuple):
@@ -36,6 +37,7 @@ class _Written(NamedTuple):
     version: int
     status: Status
     newest: Resumable
+    records: Mapping[str, bytes]
 
 
 class StoredRun:
@@ -58,6 +60,8 @@ class StoredRun:
         """The last version that this process has written durably."""
         self.unsaved_files: dict[str, Spool] = {}
         self.first_records: dict[str, bytes] = {}
+        self._known: Mapping[str, bytes] = {}
+        """Its latest pages and trails, if this process has written them. Those records never change."""
 
     @property
     def state(self) -> State:
@@ -104,6 +108,7 @@ class StoredRun:
         self.version, self.lapsed, (data, *records) = snapshot or await self.runtime.store.read(
             self.id, (STATUS, *keys)
         )
+        self._known = {}
         if not self.version:
             return None
         if data is not None:
@@ -125,7 +130,7 @@ class StoredRun:
         return records
 
     async def read(self, key: str) -> bytes | None:
-        return (await self.runtime.store.read(self.id, (key,))).records[0]
+        return self._known.get(key) or (await self.runtime.store.read(self.id, (key,))).records[0]
 
     def page(self, page_id: str, data: bytes | None) -> Page | None:
         """From its record, if it has one."""
@@ -206,6 +211,7 @@ class StoredRun:
             return False
         before, was = self.status, self.format
         self.version, self.status, self.format = self.version + 1, status, FORMAT
+        self.forget()
         if durable:
             self.confirmed = self.version
         if last and claims and fence:
@@ -275,17 +281,21 @@ class StoredRun:
 
     # What this process remembers
 
-    def remember(self, newest: Resumable) -> None:
+    def remember(self, newest: Resumable, records: Mapping[str, bytes | None]) -> None:
         """Not with a remote store: that can lose a write and give its version to another, while this process lives."""
         if self.runtime.local:
-            self.runtime.remember(self.id, _Written(self.version, self.status, newest))
+            new = {key: data for key, data in records.items() if data and key.startswith((PAGE, TRAIL))}
+            known = {**self._known, **new}
+            while sum(map(len, known.values())) > _KNOWN:
+                del known[next(iter(known))]
+            self.runtime.remember(self.id, _Written(self.version, self.status, newest, known))
 
     def recall(self, page_id: str) -> Resumable | None:
         """Become the run as it was when this process wrote that page. That holds only if the store has that version."""
         written: _Written | None = self.runtime.written.get(self.id)
         if written is None or written.newest.id != page_id:
             return None
-        self.version, self.format = written.version, FORMAT
+        self.version, self.format, self._known = written.version, FORMAT, written.records
         self.assume(written.status)
         return written.newest
 
