@@ -5,12 +5,13 @@ import multiprocessing
 import sys
 import time
 import traceback
-from concurrent.futures import Future, ProcessPoolExecutor, wait
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
+from .catalogue import ROWS, run
 from .harness import plot, report, results
 from .harness.figures import Line
 from .harness.rounds import FULL, QUICK, Scale
-from .rows import ROWS, TOGETHER, run
 
 
 def main() -> None:
@@ -23,6 +24,8 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", metavar="ROW", help="the rows to measure; all of them by default")
     parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds, at a fiftieth of the sizes")
     parser.add_argument("--write", action="store_true", help="put each row into docs/benchmarks.md once it is done")
+    parser.add_argument("--shrink", type=int, metavar="N", help="divide the sizes by N")
+    parser.add_argument("--against", metavar="COMMIT", help="also print comparisons with an earlier commit")
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}. Choose from: {', '.join(ROWS)}")
@@ -30,18 +33,15 @@ def main() -> None:
         parser.error("the benchmarks need Linux, to read a server's CPU clock and memory")
 
     scale = QUICK if options.quick else FULL
+    scale = replace(scale, divisor=options.shrink or scale.divisor, against=options.against)
     conditions = report.conditions(scale)
     print(conditions, flush=True)
     lines, failed = [], []
-    names, begun = list(dict.fromkeys(options.rows or ROWS)), {}
-    for name in names:
+    for name in dict.fromkeys(options.rows or ROWS):
         print(f"\n{name}", flush=True)
         started = time.monotonic()
-        for each in filter(names.__contains__, TOGETHER) if name in TOGETHER else [name]:
-            begun[each] = begun.get(each) or _begin(each, scale)
-        wait(begun.values())
         try:
-            measured = begun[name].result()
+            measured = _measure(name, scale)
         except Exception:
             traceback.print_exc()
             failed.append(name)
@@ -49,7 +49,8 @@ def main() -> None:
         print(f"  ({time.monotonic() - started:.0f} s)")
         lines += measured
         if options.write:
-            kept = results.keep(name, results.Result(conditions, measured), ROWS)
+            shown = [line for line in measured if line.table in report.TABLES]
+            kept = results.keep(name, results.Result(conditions, shown), ROWS)
             report.write(kept)
             plot.draw([line for result in kept.values() for line in result.lines], report.PAGE.with_suffix(".svg"))
     print(f"\n{report.summary(lines)}")
@@ -57,12 +58,10 @@ def main() -> None:
         sys.exit(f"Failed, and so left as they were: {' '.join(failed)}")
 
 
-def _begin(name: str, scale: Scale) -> Future[list[Line]]:
+def _measure(name: str, scale: Scale) -> list[Line]:
     """A new process for each row, so that no row runs among what another one's peers have left behind."""
-    process = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    future = process.submit(run, name, scale)
-    process.shutdown(wait=False)
-    return future
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(run, name, scale).result()
 
 
 main()

@@ -4,13 +4,13 @@ import sys
 
 import pytest
 
+from benchmarks.catalogue import ROWS
 from benchmarks.harness import report
 from benchmarks.harness.client import Connection
 from benchmarks.harness.figures import Compare, Figure, Line, Target
 from benchmarks.harness.results import Result, keep
 from benchmarks.harness.rounds import Scale, WrongAnswer, interleave
 from benchmarks.harness.servers import serve
-from benchmarks.rows import ROWS
 from benchmarks.wizard.visitor import OURS, Visitor
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")
@@ -58,10 +58,10 @@ def test_writing_replaces_only_what_is_between_the_markers(tmp_path):
     page.write_bytes(report.PAGE.read_bytes())
     method = page.read_text("utf-8").partition("<!-- /others -->")[2]
     line = Line("Work", Figure([2e-6], "µs"), "a peer", "it is not installed", Target(Compare.GAIN, 2))
-    report.write({"row": Result("A machine.", [line])}, page)
+    report.write({"row": Result("Today.\nA machine.", [line])}, page)
     text = page.read_text("utf-8")
-    assert "| Work | 2.00 µs | a peer: skipped: it is not installed |  |\n\n<!-- /others" in text
-    assert "<!-- conditions -->\n\nA machine.\n\n<!-- /conditions -->" in text
+    assert "| `row` | Work | 2.00 µs | a peer: skipped: it is not installed |  |\n\n<!-- /others" in text
+    assert "<!-- conditions -->\n\n- `row`: Today.\n\nA machine.\n\n<!-- /conditions -->" in text
     assert method and text.endswith(method)
 
 
@@ -73,8 +73,8 @@ def test_a_row_measured_again_replaces_only_its_own_figures(tmp_path):
         report.write(keep(name, Result(f"{conditions}\nVersions.", [line]), "abc", file), page)
     text = page.read_text("utf-8")
     assert (
-        "| a | 1.00 s | peer: 1.00 s | 1.00x as much; target 2.5x: met |\n"
-        "| b | 2.00 s | peer: 1.00 s | 2.00x as much; target 2.5x: met |\n"
-        "| c | 3.00 s | peer: 1.00 s | 3.00x as much; target 2.5x: missed |\n\n<!-- /lead"
+        "| `a` | a | 1.00 s | peer: 1.00 s | 1.00x as much; target 2.5x: met |\n"
+        "| `b` | b | 2.00 s | peer: 1.00 s | 2.00x as much; target 2.5x: met |\n"
+        "| `c` | c | 3.00 s | peer: 1.00 s | 3.00x as much; target 2.5x: missed |\n\n<!-- /lead"
     ) in text
-    assert "Idle.\nVersions.\n\nMeasured apart: `b`. Busy.\n" in text
+    assert "- `a`, `c`: Idle.\n- `b`: Busy.\n\nVersions.\n" in text

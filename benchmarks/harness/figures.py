@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
+COUNT = "operations"
 _UNITS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "KB": 1e3, "MB": 1e6, "%": 1e-2}
 
 
@@ -17,12 +18,15 @@ class Figure:
         self.low, self.median, self.high = min(self.values), statistics.median(self.values), max(self.values)
 
     def __str__(self) -> str:
-        low, high = (_digits(value / _UNITS.get(self.unit, 1)) for value in (self.low, self.high))
+        low, high = (self._shown(value) for value in (self.low, self.high))
         return self.brief if low == high else f"{self.brief} ({low} to {high})"
 
     @property
     def brief(self) -> str:
-        return _with_unit(_digits(self.median / _UNITS.get(self.unit, 1)), self.unit)
+        return _with_unit(self._shown(self.median), self.unit)
+
+    def _shown(self, value: float) -> str:
+        return f"{value:,.0f}" if self.unit == COUNT else _digits(value / _UNITS.get(self.unit, 1))
 
 
 def _with_unit(number: str, unit: str) -> str:
@@ -63,7 +67,7 @@ class Line:
     theirs: Figure | str | None = None
     target: Target | None = None
     table: str = "others"
-    """Where it goes in docs/benchmarks.md: "lead", "release" or "others"."""
+    """Where it goes in docs/benchmarks.md: "lead" or "others". Any other line is only printed."""
 
     @property
     def compare(self) -> Compare:

@@ -27,7 +27,7 @@ def draw(lines: Sequence[Line], path: Path) -> None:
     for place, line in enumerate(shown):
         outcome, target, worded = line.outcome, line.target, line.worded
         assert outcome and target and worded
-        power = -1 if line.compare is Compare.GAIN else 1
+        power = -1 if line.compare in (Compare.GAIN, Compare.RATE) else 1
         colour = _MISSED if line.verdict == "missed" else _MET
         axes.plot(target.must**power, place, **_MUST)
         if target.aim:

@@ -10,13 +10,15 @@ import sqlite3
 import subprocess
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from .figures import Figure, Line
 from .results import Result
-from .rounds import FULL, Scale
+from .rounds import Scale
 
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
+TABLES = ("lead", "others")
 
 _PACKAGES = "starlette uvicorn django django-formtools dbos dispatch-py langgraph aleff stateless"
 _COMMANDS = {"Racket": "racket", "PostgreSQL": "psql", "Redis": "redis-server"}
@@ -34,10 +36,13 @@ def conditions(scale: Scale) -> str:
         if shutil.which(command):
             said = subprocess.run([command, "--version"], capture_output=True, text=True).stdout
             versions += [f"{name} {number}" for number in re.findall(r"\d+(?:\.\d+)+", said)[:1]]
+    commit = subprocess.run(["git", "rev-parse", "--short", "HEAD"], cwd=PAGE.parent, capture_output=True, text=True)
+    sizes = "full sizes" if scale.divisor == 1 else f"1/{scale.divisor} of the full sizes"
     return (
-        f"{'A full run' if scale == FULL else 'A quick run, at reduced sizes,'} of {scale.rounds} rounds on "
-        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, {memory:.0f} GiB, Linux, "
-        f"with a load average of {os.getloadavg()[0]:.1f} at the start.\n{', '.join(versions)}."
+        f"Measured on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC, at commit {commit.stdout.strip() or 'unknown'}, in "
+        f"{scale.rounds} rounds at {sizes}, with a load average of {os.getloadavg()[0]:.1f} at the start.\n"
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, {memory:.0f} GiB, Linux.\n"
+        f"{', '.join(versions)}."
     )
 
 
@@ -71,39 +76,37 @@ def _cells(line: Line) -> list[str]:
     if not line.theirs:
         ours, beside = _shown(line.ours), ""
     else:
-        beside = theirs if line.table == "release" else f"{line.beside}: {theirs}"
+        beside = f"{line.beside}: {theirs}"
     result = [" ".join(map(str, line.worded))] if line.worded else []
     if line.target and line.outcome:
-        result += [
-            _verdict(line) if line.table == "release" else f"target {line.bound(line.target.must)}: {_verdict(line)}"
-        ]
+        result.append(f"target {line.bound(line.target.must)}: {_verdict(line)}")
     return [line.work, ours, beside, "; ".join(result)]
 
 
-def _table(lines: Sequence[Line], name: str) -> str:
-    headings = ["Work", "effectful", "Release 0.1" if name == "release" else "Beside", "Result"]
-    rows = [headings, ["---"] * len(headings), *(_cells(line) for line in lines if line.table == name)]
+def _table(results: Mapping[str, Result], table: str) -> str:
+    rows = [["Row", "Work", "effectful", "Beside", "Result"], ["---"] * 5]
+    for name, result in results.items():
+        rows += [[f"`{name}`", *_cells(line)] for line in result.lines if line.table == table]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def _runs(results: Mapping[str, Result]) -> str:
-    """The conditions of each run that has figures on the page, with its rows if there are several."""
+    """The rows of each run that has figures on the page, and its conditions where they differ from the first's."""
     rows: dict[str, list[str]] = {}
     for name, result in results.items():
         rows.setdefault(result.conditions, []).append(f"`{name}`")
-    main, *others = sorted(rows, key=lambda conditions: -len(rows[conditions]))
-    known = main.splitlines()
-    again = [
-        f"Measured apart: {', '.join(rows[each])}. {' '.join(said for said in each.splitlines() if said not in known)}"
-        for each in others
+    first = next(iter(rows)).splitlines()
+    items = [
+        " ".join([f"- {', '.join(names)}: {when}", *(said for said in others if said not in first)])
+        for conditions, names in rows.items()
+        for when, *others in [conditions.splitlines()]
     ]
-    return "\n\n".join([main, *again])
+    return "\n".join([*items, "", *first[1:]]).strip()
 
 
 def write(results: Mapping[str, Result], page: Path = PAGE) -> None:
     """Replace what stands between each `<!-- name -->` and its `<!-- /name -->`."""
-    lines = [line for result in results.values() for line in result.lines]
-    parts = {"conditions": _runs(results), **{name: _table(lines, name) for name in ("lead", "release", "others")}}
+    parts = {"conditions": _runs(results), **{name: _table(results, name) for name in TABLES}}
     text = page.read_text("utf-8")
     for name, part in parts.items():
         before, opening, rest = text.partition(f"<!-- {name} -->")

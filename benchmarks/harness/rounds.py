@@ -19,6 +19,8 @@ class Scale:
     """The length of one turn against a server. A turn inside this process takes a quarter of it."""
     divisor: int
     peers: bool = True
+    against: str | None = None
+    """An earlier commit, to do the same work in the same run."""
 
     def of(self, size: int) -> int:
         return max(size // self.divisor, 1)

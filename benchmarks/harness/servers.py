@@ -6,6 +6,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,8 @@ from .rounds import Scale
 
 STORES = ("SQLite", "PostgreSQL", "Redis")
 SECRET = secrets.token_urlsafe(32)
+
+_IN_MEMORY = "/dev/shm"
 
 
 class Server:
@@ -78,7 +81,8 @@ class Database:
         self._server: PostgresServer | RedisServer | None = None
         if kind == "SQLite":
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="effectful-benchmark-", dir=parent))
-            self.url = f"sqlite:///{folder}/flows.sqlite3"
+            self.path = f"{folder}/flows.sqlite3"
+            self.url = f"sqlite:///{self.path}"
         else:
             self._server = stack.enter_context(PostgresServer() if kind == "PostgreSQL" else RedisServer())
             self.url = self._server.url
@@ -91,6 +95,11 @@ class Database:
             server.sql("CHECKPOINT")
         elif isinstance(server, RedisServer):
             wait_until(lambda: b"aof_rewrite_in_progress:0" in server.command("INFO"), "Redis to rewrite its log", 300)
+
+
+def memory_folder(needed: int) -> str | None:
+    """For a SQLite file whose syncs are no part of a figure, and on a disk would add minutes. None if it lacks room."""
+    return _IN_MEMORY if os.access(_IN_MEMORY, os.W_OK) and shutil.disk_usage(_IN_MEMORY).free > needed else None
 
 
 def lacks_store(scale: Scale, kind: str) -> str | None:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import time
 from collections.abc import AsyncIterator
 
 from dbos import DBOS, DBOSClient, SetWorkflowID
@@ -15,17 +16,17 @@ _WEEK = 7 * 24 * 3600
 
 
 @DBOS.workflow()
-async def wait(number: int, seconds: float | None) -> None:
-    if seconds is None:
-        probe.woken(number, await DBOS.recv_async("paid", _WEEK))
+async def wait(number: int, until: float | None) -> None:
+    if until is None:
+        probe.went_on(number, await DBOS.recv_async("paid", _WEEK))
     else:
-        await DBOS.sleep_async(seconds)
-        probe.fired(number)
+        await DBOS.sleep_async(max(until - time.monotonic(), 0))
+        probe.went_on(number, until)
 
 
-async def _start(number: int, seconds: float | None) -> None:
+async def _start(number: int, until: float | None) -> None:
     with SetWorkflowID(f"order-{number}"):
-        await DBOS.start_workflow_async(wait, number, seconds)
+        await DBOS.start_workflow_async(wait, number, until)
 
 
 @contextlib.asynccontextmanager

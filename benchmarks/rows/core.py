@@ -1,7 +1,8 @@
-"""Continuations and awaits beside the release, each in a process of its own."""
+"""Continuations of several shapes, awaits and a search, each in a process of its own."""
 
 import asyncio
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -9,7 +10,7 @@ from functools import partial
 from effectful import resumable
 
 from ..boards import solutions
-from ..harness import release
+from ..harness import past
 from ..harness.figures import Figure, Line
 from ..harness.rounds import Scale, check, cpu_each, interleave
 from . import awaits, queens
@@ -45,10 +46,13 @@ def measure(scale: Scale) -> Iterator[Line]:
         ("An await that returns at once", partial(_awaits, scale), "ns"),
         (f"{size} queens", partial(_queens, scale, size, solutions(size)), "ms"),
     ]
-    with release.unpacked() as released, release.process(None) as ours, release.process(released) as theirs:
+    with past.trees(scale) as trees, ExitStack() as stack:
+        processes = {side: stack.enter_context(past.process(tree)) for side, tree in trees.items()}
         for work, turn, unit in works:
-            found = interleave(scale, {side: partial(side, turn) for side in (ours, theirs)})
-            yield release.line(work, Figure(found[ours], unit), Figure(found[theirs], unit))
+            found = interleave(scale, {side: partial(call, turn) for side, call in processes.items()})
+            figures = {side: Figure(values, unit) for side, values in found.items()}
+            yield Line(work, figures[past.NOW])
+            yield from past.lines(scale, work, figures)
 
 
 def _basket(items: int) -> list[Item]:

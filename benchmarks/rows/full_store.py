@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from starlette.testclient import TestClient
@@ -15,7 +14,6 @@ from starlette.testclient import TestClient
 from effectful.stores import MemoryStore, Store, open_store
 from effectful.web import Flows
 
-from ..harness import release
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check, interleave
@@ -34,16 +32,15 @@ def measure(scale: Scale) -> Iterator[Line]:
     records, target = _one_wizard(), Target(Compare.COST, 1.3, 1.0)
     skipped = {kind: lacks_store(scale, kind) for kind in STORES}
     with ExitStack() as stack, ThreadPoolExecutor(len(STORES)) as threads:
-        released, filling = stack.enter_context(release.unpacked()), {}
+        filling = {}
         for kind in (kind for kind in STORES if not skipped[kind]):
             large, small = Database(kind, stack), Database(kind, stack)
-            servings = serve(OURS, large.url), serve(OURS, large.url, released), serve(OURS, small.url)
-            *on_large, on_small = map(stack.enter_context, servings)
+            on_large, on_small = (stack.enter_context(serve(OURS, each.url)) for each in (large, small))
             filling[kind] = [
-                threads.submit(_turns, scale, small, few, records, [on_small]),
-                threads.submit(_turns, scale, large, many, records, on_large),
+                threads.submit(_turn, scale, small, few, records, on_small),
+                threads.submit(_turn, scale, large, many, records, on_large),
             ]
-        turns = {kind: [turn for each in both for turn in each.result()] for kind, both in filling.items()}
+        turns = {kind: [each.result() for each in both] for kind, both in filling.items()}
         os.sync()
         for kind in STORES:
             work, beside = f"Time of a step with {many:,} pages in {kind}", f"{few:,} pages"
@@ -51,9 +48,8 @@ def measure(scale: Scale) -> Iterator[Line]:
                 yield Line(work, reason, beside, None, target)
                 continue
             times = interleave(scale, dict(enumerate(turns[kind])))
-            fewer, ours, theirs = (Figure(each, "µs") for each in times.values())
+            fewer, ours = (Figure(each, "µs") for each in times.values())
             yield Line(work, ours, beside, fewer, target)
-            yield release.line(work, ours, theirs)
 
 
 class _Recorder(MemoryStore):
@@ -77,37 +73,34 @@ def _one_wizard() -> Records:
     return store.written
 
 
-def _turns(
-    scale: Scale, database: Database, pages: int, records: Records, servers: list[Server]
-) -> list[Callable[[], float]]:
+def _turn(scale: Scale, database: Database, pages: int, records: Records, server: Server) -> Callable[[], float]:
     """Fill a store. The flows to be timed start all through the filling, so that they lie all over its indexes."""
     each_turn = max(round(20 * scale.seconds), 1)
     flows, copies = each_turn * (scale.rounds + 1), -(-pages // (STEPS + 1))
-    visitors: dict[Server, list[Visitor]] = {server: [] for server in servers}
+    visitors: list[Visitor] = []
 
     async def fill() -> None:
         store = open_store(database.url, timeout=120)
         try:
             for number in range(flows):
                 await _copy(store, records, copies * (number + 1) // flows - copies * number // flows)
-                for server, its_own in visitors.items():
-                    with Connection(server.port) as connection:
-                        its_own.insert(random.randint(0, number), Visitor(connection, PATH))
+                with Connection(server.port) as connection:
+                    visitors.insert(random.randint(0, number), Visitor(connection, PATH))
             found = {run async for run in store.scan(expired=False)}
-            check(len(found), copies + flows * len(servers), "the runs in the store")
+            check(len(found), copies + flows, "the runs in the store")
         finally:
             await store.aclose()
 
-    def turn(server: Server) -> float:
-        return timed(server, lambda via: [t for _ in range(each_turn) for t in visitors[server].pop().finish(via)]).mean
+    def turn() -> float:
+        return timed(server, lambda via: [t for _ in range(each_turn) for t in visitors.pop().finish(via)]).mean
 
     asyncio.run(fill())
     database.settle()
-    return [partial(turn, server) for server in servers]
+    return turn
 
 
 async def _copy(store: Store, records: Records, count: int) -> None:
-    from effectful.web._runs.storage.ids import new_run_id  # the release, which also imports the rows, lacks it
+    from effectful.web._runs.storage.ids import new_run_id  # an earlier commit, which imports the rows, may lack it
 
     left = iter(range(count))
 

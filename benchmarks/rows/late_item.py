@@ -9,7 +9,7 @@ from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check, interleave
 from ..harness.servers import serve
-from ..wizard.visitor import OURS, fill_in
+from ..wizard.visitor import fill_in
 
 _ACTION = re.compile(r'<form[^>]* action="([^"]+)"')
 _FLAT = Target(Compare.COST, 1.5, 1.0)
@@ -40,7 +40,7 @@ class Collector:
 
 def measure(scale: Scale) -> Iterator[Line]:
     late, lists = max(scale.of(100), 2), max(round(5 * scale.seconds), 1)
-    with serve(OURS) as server, Connection(server.port) as connection:
+    with serve("benchmarks.wizard.items:app") as server, Connection(server.port) as connection:
 
         def cpu(item: int) -> float:
             collectors = [Collector(connection, item - 1) for _ in range(lists)]

@@ -1,30 +1,24 @@
 """A server's memory with 100,000 suspended flows, beside the same server with 1,000."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from functools import partial
 
-from ..harness import release
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check
-from ..harness.servers import Server, serve
+from ..harness.servers import serve
 from ..wizard.visitor import OURS, Visitor
 
 
 def measure(scale: Scale) -> Iterator[Line]:
     few, many = scale.of(1000), scale.of(100_000)
-    with release.unpacked() as released, ThreadPoolExecutor(2) as threads:
-        (before, after), (_, theirs) = threads.map(partial(_grow, few, many), [serve(OURS), serve(OURS, tree=released)])
+    before, after = _grow(few, many)
     work, target = f"Server memory with {many:,} runs at a page", Target(Compare.EXCESS, 20e6, 0)
     yield Line(work, after, f"{few:,} runs", before, target)
-    yield release.line(work, after, theirs)
 
 
-def _grow(few: int, many: int, serving: AbstractContextManager[Server]) -> tuple[Figure, Figure]:
+def _grow(few: int, many: int) -> tuple[Figure, Figure]:
     """A new server's resident bytes once it has itself started `few` flows, and `many`."""
-    with serving as server, Connection(server.port) as connection:
+    with serve(OURS) as server, Connection(server.port) as connection:
         visitors = []
         for number in range(many):
             if number % 100:

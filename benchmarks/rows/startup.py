@@ -1,4 +1,4 @@
-"""The cost of importing the package and of decorating 100 functions, each in a new process, beside the release."""
+"""The cost of importing the package and of decorating 100 functions, each in a new process."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ..harness import release
+from ..harness import past
 from ..harness.figures import Figure, Line
 from ..harness.rounds import Scale, interleave
 
@@ -39,23 +39,24 @@ async def main():
         assert await getattr(flows, f"flow_{{number}}")(ask) == 3 + number
 asyncio.run(main())
 """
-_HERE = str(Path(__file__).parents[2])
 
 
 def measure(scale: Scale) -> Iterator[Line]:
     count = 100
-    with tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder, release.unpacked() as released:
+    with tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder, past.trees(scale) as trees:
         functions = "".join(_FUNCTION.format(number=number) for number in range(count))
         Path(folder, "flows.py").write_text(f"from effectful import resumable\n{functions}")
 
-        def line(work: str, code: str, setup: str = "") -> Line:
-            times = interleave(scale, {tree: partial(_time, folder, tree, setup, code) for tree in (_HERE, released)})
-            return release.line(work, Figure(times[_HERE], "ms"), Figure(times[released], "ms"))
+        def lines(work: str, code: str, setup: str = "") -> Iterator[Line]:
+            turns = {side: partial(_time, folder, tree, setup, code) for side, tree in trees.items()}
+            figures = {side: Figure(values, "ms") for side, values in interleave(scale, turns).items()}
+            yield Line(work, figures[past.NOW])
+            yield from past.lines(scale, work, figures)
 
-        yield line("`import effectful`", "import effectful")
-        yield line("`import effectful.web`", "import effectful.web")
+        yield from lines("`import effectful`", "import effectful")
+        yield from lines("`import effectful.web`", "import effectful.web")
         work = f"Importing and first calling {count} `@resumable` functions"
-        yield line(work, "import flows" + _FIRST_CALLS.format(count=count), "import asyncio, effectful")
+        yield from lines(work, "import flows" + _FIRST_CALLS.format(count=count), "import asyncio, effectful")
 
 
 def _time(folder: str, tree: str, setup: str, work: str) -> float:

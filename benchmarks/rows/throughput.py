@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..harness import release
+from ..harness import past
 from ..harness.client import Connection
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, interleave
@@ -20,28 +20,26 @@ VISITORS = 16
 
 def measure(scale: Scale) -> Iterator[Line]:
     scale = replace(scale, rounds=min(scale.rounds, 3))
-    with release.unpacked() as released:
+    with past.trees(scale) as trees:
         for kind in STORES:
             work = f"One worker on {kind}, {VISITORS} visitors at once"
             if reason := lacks_store(scale, kind):
                 yield Line(work, reason)
                 continue
             with ExitStack() as stack:
-                url = Database(kind, stack).url
-                workers = {
-                    "one": [stack.enter_context(serve(OURS, url))],
-                    "release": [stack.enter_context(serve(OURS, Database(kind, stack).url, released))],
-                }
+                urls = {side: Database(kind, stack).url for side in trees}
+                workers = {side: [stack.enter_context(serve(OURS, urls[side], tree))] for side, tree in trees.items()}
                 if kind == "PostgreSQL":
-                    workers["two"] = [*workers["one"], stack.enter_context(serve(OURS, url))]
+                    workers["two"] = [*workers[past.NOW], stack.enter_context(serve(OURS, urls[past.NOW]))]
                 turns = interleave(scale, {name: partial(_load, some, scale.seconds) for name, some in workers.items()})
             rates = {name: Figure((turn.rate for turn in turns[name]), "steps/s") for name in turns}
-            yield release.line(work, rates["one"], rates["release"], Target(Compare.RATE, 0.9))
-            yield Line(f"{work}: latency, p99", Figure((turn.p99 for turn in turns["one"]), "ms"))
+            yield Line(work, rates[past.NOW])
+            yield from past.lines(scale, work, rates, Target(Compare.RATE, 0.9))
+            yield Line(f"{work}: latency, p99", Figure((turn.p99 for turn in turns[past.NOW]), "ms"))
             if "two" in turns:
-                yield Line(f"Two workers on {kind}", rates["two"], "one", rates["one"])
+                yield Line(f"Two workers on {kind}", rates["two"], "one", rates[past.NOW])
                 cpu = {name: Figure((turn.cpu for turn in turns[name]), "µs") for name in turns}
-                yield Line(f"Two workers on {kind}: their CPU for a step", cpu["two"], "one", cpu["one"])
+                yield Line(f"Two workers on {kind}: their CPU for a step", cpu["two"], "one", cpu[past.NOW])
 
 
 class _Turn(NamedTuple):

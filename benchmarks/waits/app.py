@@ -1,6 +1,7 @@
 """Our side, with every default left on. `worker` runs steps, and `outsider` only starts runs and sends."""
 
 import os
+import time
 
 from starlette.applications import Starlette
 from starlette.routing import Route
@@ -13,18 +14,18 @@ from . import probe
 
 
 @resumable
-async def wait(number: int, seconds: float | None) -> None:
-    if seconds is None:
-        probe.woken(number, await receive(f"paid:{number}"))
+async def wait(number: int, until: float | None) -> None:
+    if until is None:
+        probe.went_on(number, await receive(f"paid:{number}"))
     else:
-        await sleep(seconds)
-        probe.fired(number)
+        await sleep(max(until - time.monotonic(), 0))
+        probe.went_on(number, until)
 
 
 def _flows() -> tuple[Flows, list[Route]]:
     flows = Flows(os.environ["WIZARD_STORE"], os.environ["WIZARD_SECRET"], background=True)
     return flows, probe.routes(
-        lambda number, seconds: flows.start(wait, {"number": number, "seconds": seconds}),
+        lambda number, until: flows.start(wait, {"number": number, "until": until}),
         lambda number, now: flows.send(f"paid:{number}", now),
     )
 

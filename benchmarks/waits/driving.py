@@ -8,14 +8,14 @@ DBOS_WORKER, DBOS_OUTSIDER = "benchmarks.peers.dbos_waits:worker", "benchmarks.p
 _AT_A_TIME = 5000
 
 
-def start(server: Server, numbers: range, seconds: float | None = None) -> None:
-    """Runs that sleep for `seconds`, or else wait for an event each."""
-    sleep = {} if seconds is None else {"seconds": seconds}
+def start(server: Server, numbers: range, until: float | None = None) -> None:
+    """Runs that sleep until a time on the monotonic clock, or else wait for an event each."""
+    sleep = {} if until is None else {"until": until}
     for first in numbers[::_AT_A_TIME]:
         server.get("/start", first=first, count=min(_AT_A_TIME, numbers.stop - first), **sleep)
 
 
 def wake(sender: Server, worker: Server, number: int) -> float:
     """The seconds from just before `send` to the line after that run's wait."""
-    sender.get("/send", number=number)
+    sender.get("/send", first=number, count=1)
     return float(worker.get("/delay", number=number))

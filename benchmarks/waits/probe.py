@@ -1,4 +1,7 @@
-"""The endpoints through which a row starts runs, sends to them, and learns when they went on."""
+"""The endpoints through which a row starts runs, sends to them, and learns when they went on.
+
+Times are on the monotonic clock, which all processes share on Linux.
+"""
 
 import asyncio
 import time
@@ -9,51 +12,56 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-_AT_ONCE = 8
+_AT_ONCE = 32
 _QUIET = 0.05  # seconds after a send in which no request competes with the waking
 
 _delays: dict[int, float] = {}
-_fired: Counter[int] = Counter()
+_times: Counter[int] = Counter()
+_last = 0.0
 
 
-def woken(number: int, sent: float) -> None:
-    """The line after the wait. On Linux all processes share the monotonic clock."""
-    _delays[number] = time.monotonic() - sent
+def went_on(number: int, due: float) -> None:
+    """The line after the wait. `due` is when the event was sent, or when the sleep was to end."""
+    global _last
+    _last = time.monotonic()
+    _delays[number] = _last - due
+    _times[number] += 1
 
 
-def fired(number: int) -> None:
-    _fired[number] += 1
+async def _for_each(request: Request, work: Callable[[int], Awaitable[object]]) -> None:
+    first, count = int(request.query_params["first"]), int(request.query_params["count"])
+    numbers = iter(range(first, first + count))
+
+    async def one_by_one() -> None:
+        for number in numbers:
+            await work(number)
+
+    await asyncio.gather(*(one_by_one() for _ in range(min(count, _AT_ONCE))))
 
 
 def routes(
     start: Callable[[int, float | None], Awaitable[object]], send: Callable[[int, float], Awaitable[object]]
 ) -> list[Route]:
-    """`start(number, seconds)` starts a run that sleeps, or with None one that waits for `send(number, now)`."""
+    """`start(number, until)` starts a run that sleeps, or with None one that waits for `send(number, now)`."""
 
     async def start_some(request: Request) -> Response:
-        query = request.query_params
-        numbers = iter(range(int(query["first"]), int(query["first"]) + int(query["count"])))
-
-        async def starter() -> None:
-            for number in numbers:
-                await start(number, float(query["seconds"]) if "seconds" in query else None)
-
-        await asyncio.gather(*(starter() for _ in range(_AT_ONCE)))
+        until = float(request.query_params["until"]) if "until" in request.query_params else None
+        await _for_each(request, lambda number: start(number, until))
         return JSONResponse(None)
 
-    async def send_one(request: Request) -> Response:
-        await send(int(request.query_params["number"]), time.monotonic())
+    async def send_some(request: Request) -> Response:
+        await _for_each(request, lambda number: send(number, time.monotonic()))
         await asyncio.sleep(_QUIET)
         return JSONResponse(None)
 
     async def delay(request: Request) -> Response:
         number = int(request.query_params["number"])
-        async with asyncio.timeout(60):
+        async with asyncio.timeout(120):
             while number not in _delays:
                 await asyncio.sleep(_QUIET)
         return JSONResponse(_delays.pop(number))
 
     async def count(request: Request) -> Response:
-        return JSONResponse({"runs": len(_fired), "times": _fired.total()})
+        return JSONResponse({"runs": len(_times), "times": _times.total(), "last": _last})
 
-    return [Route("/start", start_some), Route("/send", send_one), Route("/delay", delay), Route("/fired", count)]
+    return [Route("/start", start_some), Route("/send", send_some), Route("/delay", delay), Route("/woken", count)]

@@ -3,19 +3,13 @@
 import itertools
 import os
 
-from pydantic import BaseModel, Field
 from starlette.applications import Starlette
 from starlette.responses import Response
 
 from effectful import resumable
-from effectful.web import Flows, ask, item_list, suspend
+from effectful.web import Flows, ask, suspend
 
-from .pages import STEPS, question, summary, validate
-
-
-class Item(BaseModel):
-    name: str = Field(min_length=1, max_length=80)
-    quantity: int = Field(ge=1, le=99)
+from .pages import STEPS, Item, question, summary, validate
 
 
 @resumable
@@ -47,19 +41,8 @@ async def endless() -> Response:
     raise AssertionError("unreachable")
 
 
-@resumable
-async def two_pages() -> tuple[Item, Item]:
-    return await ask(Item, title="First page"), await ask(Item, title="Second page")
-
-
-@resumable
-async def with_item_list() -> Response:
-    pairs = await item_list(two_pages, label=lambda pair: pair[0].name)
-    return summary([(item.name, item.quantity) for pair in pairs for item in pair])
-
-
 def site(flows: Flows) -> Starlette:
-    paths = {"/wizard": with_ask, "/suspend": with_suspend, "/endless": endless, "/items": with_item_list}
+    paths = {"/wizard": with_ask, "/suspend": with_suspend, "/endless": endless}
     return Starlette(routes=[flows.route(path, flow) for path, flow in paths.items()])
 
 

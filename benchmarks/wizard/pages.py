@@ -1,12 +1,18 @@
-"""Hand-written pages and validation, shared by the Starlette state machine and our `suspend` wizard."""
+"""What the wizards share: the model of those that have one, and the pages and validation of those that have none."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
+from pydantic import BaseModel, Field
 from starlette.responses import HTMLResponse
 
 STEPS = 10
+
+
+class Item(BaseModel):
+    name: str = Field(min_length=1, max_length=80)
+    quantity: int = Field(ge=1, le=99)
 
 
 def validate(form: Mapping[str, Any]) -> tuple[str, int]:

@@ -1,0 +1,1 @@
+"""The README's booking, on a store that counts its operations."""
