@@ -33,6 +33,7 @@ ALLOWED = {
         *INDEXING,
         "effectful._control.bindings",
         "effectful._control.requests",
+        "effectful._serialization.envelope",
         "effectful._serialization.lending",
     ],
     "effectful/testing": [
@@ -113,7 +114,7 @@ def test_the_engine_has_one_door(part):
 
 def test_the_state_machine_has_no_io():
     pure = {f"{RUNS}.{name}" for name in ("machine", "schedule", "state", "errors", "limits")}
-    allowed = {*pure, "collections.abc", "dataclasses", "enum", "typing"}
+    allowed = {*pure, "collections.abc", "dataclasses", "enum", "math", "typing"}
     for name in ("machine", "schedule", "state"):
         path = modules()[f"{RUNS}.{name}"]
         assert {module for module, _ in imports(path, "")} <= allowed

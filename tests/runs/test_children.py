@@ -25,6 +25,8 @@ from effectful.web import (
     sleep,
     spawn,
 )
+from effectful.web._runs import machine
+from effectful.web._runs.support import operating
 from tests.support.servers import wait_until
 from tests.support.web import visit
 from tests.web.hosts import Host
@@ -267,3 +269,58 @@ def test_over_http_as_html_and_json():
         assert (visit(scanner, waiting["text"]).status, task.choose("Yes").title) == (410, "Thank you")
         wait_until(lambda: "approved" in client.get(waiting["url"], **as_json).json(), "the parent")
         assert client.get(waiting["url"], **as_json).json() == {"approved": True, "tenant": "acme"}
+
+
+@resumable
+async def charges_at_once(log):
+    log.append(await commit())
+
+
+@resumable
+async def spawns_one(log):
+    await receive(await spawn(charges_at_once))
+    log.append("told")
+
+
+async def test_a_child_that_is_over_is_not_started_again_by_a_repeated_delivery(log, monkeypatch):
+    flows = Flows("memory://", background=True)
+    flows.route("/child", charges_at_once, methods=[], limits=Limits(finished=0.1))
+    async with Driver(flows, dependencies={"log": log}) as driver:
+        monkeypatch.setattr(machine, "delivered", _unless_spawning)
+        await driver.open(spawns_one)
+        await driver.advance(60)
+    assert (len(log), log[-1]) == (2, "told")
+
+
+def _unless_spawning(state, messages, delivered=machine.delivered):
+    """As if each worker died between starting a child and noting that."""
+    return delivered(state, [each for each in messages if each.kind != "spawn"])
+
+
+@resumable
+async def mails_a_link(log):
+    await choose("Go")
+    key = await commit()
+    log.append((key, (await spawn(decide)).url))
+    await choose("Sent")
+
+
+async def test_a_retry_gives_a_child_the_same_link(driver, log):
+    tab = await driver.open(mails_a_link)
+    with driver.crash(after_commit=True):
+        await tab.answer("Go")
+    await driver.advance(60)
+    first, second = log
+    assert (first, (await driver.open(first[1])).page.title) == (second, "Approve?")
+
+
+async def test_a_parent_that_is_being_erased_does_not_hear_of_its_children(driver, log, monkeypatch):
+    tab, erase = await driver.open(parent, {"child": decide}), operating.erase
+
+    async def with_workers_at_work(*arguments, **options):
+        removed = await erase(*arguments, **options)
+        await driver._bench.look()
+        return removed
+
+    monkeypatch.setattr(operating, "erase", with_workers_at_work)
+    assert (await driver.flows.erase(tab.run), log[1:], await stored(driver)) == (2, [], [])

@@ -135,7 +135,7 @@ SEEDED = {
         partial(crash_everywhere, "walking away", "kill"),
     ),
     "no labels": (labels, "of_run", lambda *_: [], partial(interrupt_everywhere, "a sender and a worker")),
-    "no record of a verdict": (waking, "begin", unrecorded, partial(crash_everywhere, "giving up", "kill")),
+    "no record of a verdict": (waking, "record_attempt", unrecorded, partial(crash_everywhere, "giving up", "kill")),
     "nothing durable": (
         run.StoredRun,
         "save",

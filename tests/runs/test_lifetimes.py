@@ -273,3 +273,11 @@ async def test_erase_refuses_a_run_that_has_committed_since_it_was_read(driver):
         await driver.flows.erase(run)
     with pytest.raises(TypeError, match="either"):
         await driver.flows.erase()
+
+
+@pytest.mark.parametrize("stranger", [False, True])
+async def test_erase_finds_an_event_that_many_runs_of_the_user_have_had(driver, stranger):
+    await driver.send("news", "private")
+    for user in ["ann"] * 20 + ["bob"] * stranger:
+        await driver.flows.start(hears, {"who": user}, user=user)
+    assert (await driver.flows.erase(user="ann"), await driver.send("news", "private")) == (20, not stranger)

@@ -5,13 +5,15 @@ import contextlib
 import json
 import logging
 from datetime import datetime, timedelta
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import pytest
 from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse, RedirectResponse
 
-from effectful import resumable
+from effectful import Dynamic, resumable
+from effectful.stores import MemoryStore
 from effectful.testing import Driver
 from effectful.web import (
     DeadlinePassed,
@@ -22,6 +24,7 @@ from effectful.web import (
     choose,
     commit,
     deadline,
+    hold,
     receive,
     receive_any,
     send,
@@ -322,3 +325,48 @@ def test_a_provider_comes_back_by_it_over_http(way):
         elif way == "callback":
             url = client.get("/back", params={"state": url}, follow_redirects=False).headers["location"]
         assert client.get(url + "?token=1" * (way == "second query"), follow_redirects=True).text == "cancelled"
+
+
+@resumable
+async def comes_back_to_it(log):
+    log.append(await receive("pay"))
+    await sleep(3 * DAY)
+    await receive("other")
+    log.append(await receive("pay"))
+
+
+async def test_a_flows_own_limits_do_not_make_it_forget_what_it_has_had(log):
+    flows = Flows("memory://", background=True)
+    flows.route("/", comes_back_to_it, methods=[], limits=Limits(idle=DAY, unreceived=DAY))
+    async with Driver(flows, dependencies={"log": log}) as driver:
+        await driver.open(comes_back_to_it)
+        await driver.send("pay", "first", id=1)
+        await driver.advance(3 * DAY)
+        await driver.send("other")
+        await driver.send("pay", "second", id=2)
+    assert log == ["first", "second"]
+
+
+tenant = Dynamic("tests.series.tenant")
+
+
+@resumable
+async def lasts():
+    async with hold(list, partial(note, "released")):
+        for _ in range(3):
+            note(tenant.get(), await receive("numbers"))
+
+
+async def test_a_series_and_a_lasting_run_outlive_their_first_secret(caplog):
+    store = MemoryStore()
+    LOG.clear()
+    for number, secrets in enumerate(([OLD], [OLD, NEW], [NEW])):
+        async with (flows := Flows(store, secrets, background=True, inherit=[tenant])).lifespan():
+            with tenant.bind("acme"):
+                run = await flows.start(lasts, key="k")
+            await flows.send("numbers", number, id=number)
+            await until(lambda number=number: len(LOG) > number)
+    assert LOG == ["acme 0", "acme 1", "acme 2", "released"]
+    await flows.start(collects, {"who": "new", "count": 2})
+    assert (LOG[-1], await flows.send("numbers", id=0), bool(await flows.history(run))) == ("new [1, 2]", False, True)
+    assert logged(caplog, logging.ERROR, "its secret has been dropped")

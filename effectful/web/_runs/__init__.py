@@ -3,13 +3,14 @@
 A browser, a JSON client, an event, a timer and a test all do one thing: resume this page with this value. The engine
 knows them only as a `Caller`, and nothing of Starlette, Jinja, cookies or URLs. Others import from this file alone.
 
-Begin with `machine`, which has a run's phases and the rules between them. A submission then goes through five files:
+Begin with `machine`, which has a run's phases and the rules between them. A submission then goes through these files:
 
 1. `engine`: the door.
 2. `answering`: loads the run, and decides which step to take, if any.
 3. `steps/step`: claims that, and runs the flow.
 4. `steps/storing`: gives the machine what the flow has reached.
-5. `storage/run`: writes the result, with the due time from `schedule` and the run's labels.
+5. `steps/batch`: writes that with the step's records, and tries again if another tab has written meanwhile.
+6. `storage/run`: adds the due time from `schedule` and the run's labels, and calls the store.
 
 What falls due comes in through `background/processing` instead, and joins at the third. The rest:
 
@@ -19,6 +20,10 @@ What falls due comes in through `background/processing` instead, and joins at th
 - `events`, `outbox`: what passes between runs.
 - `support`: runs as operators see them.
 - `legacy`: earlier formats.
+
+Words: a run's *home* is where the app serves it. A page is *retired* once it only leads to the newest. A *stray* is a
+hold that the run has left and not yet released. A *trail* is the answers that led to a page, and a page *carries* one
+if the pages after it may reuse them.
 """
 
 from .answers.memory import as_typed, without_secrets

@@ -23,7 +23,7 @@ from .storage.claims import Patience
 from .storage.records import OUTCOME, STATE, TYPED, Kind, Page, Typed
 from .visits import Visit
 
-_STEPS = 2  # a request runs its own, and then perhaps the checkpoint of the branch that overtook it
+_MOST_STEPS = 2  # a request runs its own, and then perhaps the checkpoint of the branch that overtook it
 
 
 async def answer(visit: Visit, submission: Submission) -> Destination:
@@ -35,10 +35,9 @@ async def answer(visit: Visit, submission: Submission) -> Destination:
             plan = await planner.plan()
             if isinstance(plan, Destination):
                 return plan
-            if steps < _STEPS and (destination := await take_step(run, caller, plan)):
+            if steps < _MOST_STEPS and (destination := await take_step(run, caller, plan)):
                 destination = await follow_on(run, caller, destination)
-                overtaken = visit.by == Kind.WAIT and plan.cause and plan.cause.kind == Cause.EVENT
-                if overtaken and run.state.still_waits_as_at(visit.page_id):  # its button is yet to be pressed
+                if _has_yet_to_press(visit, plan):
                     continue
                 return destination
         except Superseded:
@@ -49,6 +48,12 @@ async def answer(visit: Visit, submission: Submission) -> Destination:
             raise
         else:
             await patience.wait()
+
+
+def _has_yet_to_press(visit: Visit, plan: Plan) -> bool:
+    """The visitor came back from another site to press a button, but an event came first, and the flow waits again."""
+    event_came = plan.cause is not None and plan.cause.kind == Cause.EVENT
+    return visit.by == Kind.WAIT and event_came and visit.run.state.still_waits_as_at(visit.page_id)
 
 
 class _Planner:
@@ -65,11 +70,8 @@ class _Planner:
     async def plan(self) -> Plan | Destination:
         visit, run, submission, page_id = self._visit, self._run, self._submission, self._visit.page_id
         key = OUTCOME + page_id + ("" if visit.by == Kind.LINK else submission.digest)
-        latest = None if self._action or self._page else visit.recall()
-        if latest and latest.page.kind in Kind.WITH_BACK and not latest.page.carry:
-            run.forget()  # no need to read: if the run has changed the claim fails, and the next plan does
-            self._page = latest.page
-            return self._answer(Plan(key, *latest, submission))
+        if plan := self._without_reading(key):
+            return plan
         page, (state, outcome, typed) = await visit.load(STATE + page_id, key, TYPED + page_id)
         self._page = page
         if submission.unusable and page.kind in Kind.ASKED:
@@ -97,6 +99,15 @@ class _Planner:
         if self._action == CHANGE and page.kind == Kind.REVIEW:
             return await self._change(key, page)
         return self._answer(Plan(key, page_id, page, state, submission, typed=typed is not None))
+
+    def _without_reading(self, key: str) -> Plan | None:
+        """For a page that this worker has just made. If the run has changed, the claim fails and the next try reads."""
+        latest = None if self._action or self._page else self._visit.recall()
+        if latest is None or latest.page.kind not in Kind.WITH_BACK or latest.page.carry:
+            return None
+        self._run.forget()  # from this worker's memory
+        self._page = latest.page
+        return self._answer(Plan(key, *latest, self._submission))
 
     def _supersedes(self, page: Page) -> bool:
         """Whether a repeated answer may come after another one, which the run would otherwise go on remembering."""

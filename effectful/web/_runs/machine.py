@@ -9,15 +9,18 @@ A run is in one phase. A *step* runs the flow from where it stands to its next p
     Finished             a step reaches `commit()`                   Stepping          reach
                          a step returns                              Finished          reach
     Waiting              an event, a child's end, the time           Stepping          begin
-    Waiting, AtPage      a deadline, or a button on a waiting page   Stepping          begin
+    Waiting              a button on the waiting page                Stepping          begin
+    Waiting, AtPage      a deadline                                  Stepping          begin
+    Finished             a late answer to a page with a deadline     Stepping          begin
     Stepping, Stuck      another attempt                             Stepping          begin
     Waiting, Stepping    an attempt raises                           Stepping, Stuck   fail
     Stepping             the last attempt has killed its worker      Stuck             begin
+    Finished             another run wants its key                   Finished          close
     any                  it expires or is cancelled                  Ending            end
     Ending               it is unwound, and owes nothing             (deleted)         unwound
 
-A step that a visitor sends from a page has no phase: until it is stored the run is as it was, and if it fails they can
-send it again. Several such steps may run at once, one for each tab. Finished is left when an older page is answered.
+A run is born Starting, and a child Stepping. A step that a visitor sends from a page has no phase: until it is stored
+the run is as it was, and if it fails they can send it again. Several such steps may run at once, one for each tab.
 Stepping is a step that must finish whether or not anybody comes back. Its first attempt after an event or the time is
 not written down, since the same cause would be found again.
 
@@ -97,7 +100,7 @@ def reach(state: State, step: Reached, limits: Limits, now: float) -> State:
     """A step is stored."""
     check_epoch(state, step.began_in)
     before, phase = state, step.phase
-    state = _take_cause(state, step.cause, limits, now)
+    state = _take_cause(state, step.cause, now)
     if step.messages:
         state = state._replace(outbox=state.outbox + step.messages, children={**state.children, **step.children})
     if isinstance(phase, Finished):
@@ -135,7 +138,7 @@ def begin(state: State, cause: Cause, limits: Limits, now: float, *, counts: boo
     if isinstance(phase, Stuck):
         phase = Stepping(phase.cause, phase.claim, phase.outcome, phase.attempts, error=phase.error)
     elif not isinstance(phase, Stepping):
-        state = _take_cause(state, cause, limits, now)._replace(epoch=state.epoch + cause.retires)
+        state = _take_cause(state, cause, now)._replace(epoch=state.epoch + cause.retires)
         phase = Stepping(cause, attempts=int(abandoned), deaths=int(abandoned))
     elif phase.retry_at is None and counts:  # the last attempt came to no end
         if phase.attempts >= limits.attempts:
@@ -160,16 +163,17 @@ def check_epoch(state: State, began_in: int) -> None:
         raise Superseded
 
 
-def _take_cause(state: State, cause: Cause | None, limits: Limits, now: float) -> State:
+def _take_cause(state: State, cause: Cause | None, now: float) -> State:
     """Note the event that has ended a wait, so that the next wait for its name gets the next."""
     if cause is None or (arrival := cause.arrival) is None or not isinstance(state.phase, Waiting):
         return state
     earlier = state.receipts.get(arrival.name)
     sites = earlier.sites if earlier and earlier.is_for(arrival) else ()
-    receipt = Receipt(arrival.stream, arrival.number, arrival.at, arrival.series, (*sites, state.phase.site)[-_SITES:])
+    receipt = Receipt(
+        arrival.stream, arrival.number, arrival.kept_until, arrival.series, (*sites, state.phase.site)[-_SITES:]
+    )
     others = [(name, each) for name, each in state.receipts.items() if name != arrival.name]
-    oldest = now - max(limits.idle, limits.unreceived)
-    series = [(name, each) for name, each in others if each.series and each.at > oldest]
+    series = [(name, each) for name, each in others if each.series and each.kept_until > now]
     plain = [(name, each) for name, each in others if not each.series][-_PLAIN_RECEIPTS:]
     return state._replace(receipts=dict([*series, *plain, (arrival.name, receipt)]), answered=True)
 
@@ -281,7 +285,9 @@ def delivered(state: State, messages: Collection[Message]) -> State:
 
 
 def child_ended(state: State, child: str) -> State:
-    return state._replace(children={name: each for name, each in state.children.items() if name != child})
+    """If the message that started it were delivered again, it might be gone by then, and would run a second time."""
+    children = {name: each for name, each in state.children.items() if name != child}
+    return state._replace(children=children, outbox=tuple([each for each in state.outbox if each.target != child]))
 
 
 def _tell_relatives(state: State, phase: Finished | Ending) -> State:

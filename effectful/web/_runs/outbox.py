@@ -43,7 +43,7 @@ async def _spawn(run: StoredRun, message: Message) -> bool:
     status, child.first_records = unpack(*stored[0][1:]), stored[1]
     if await child.save(status, durable=True):
         parent = StoredRun(run.runtime, run.id)
-        if await parent.find() is None:  # it was erased while this was held up
+        if not status.detached and await parent.find() is None:  # it was erased while this was held up
             await child.delete()
         await run.runtime.announce()
     return True
@@ -58,7 +58,7 @@ async def _cancel(run: StoredRun, message: Message) -> bool:
         if not child.state.paying and not await child.claim(claims, machine.claims(child.state)):
             return False
         if child.state.paying:
-            child.log(logging.INFO, "outlives its parent, because its commit is unfinished")
+            child.log(logging.WARNING, "outlives its parent, because its commit is unfinished")
             return True
         status = child.status.copy()
         note_end(status, CANCELLED, run.runtime.now())
@@ -77,8 +77,8 @@ async def _report(run: StoredRun, message: Message) -> bool:
     parent = StoredRun(run.runtime, message.target)
     while await parent.find() is not None and not parent.lapsed:
         status, records = parent.status.copy(), {}
+        status.state = machine.child_ended(parent.state, run.id)
         if run.id in parent.state.children:
-            status.state = machine.child_ended(parent.state, run.id)
             records[RESULT + run.id] = record = parent.seal(RESULT + run.id, (run.runtime.now(), message.data))
             status.size += len(record)
         ready = isinstance(phase := parent.state.phase, Waiting) and run.id in phase.children

@@ -1,5 +1,6 @@
 """The values that `machine` works on: a run's phases, and the rest of its state."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -25,6 +26,8 @@ class Arrival(NamedTuple):
     series: bool = False
     repeat: bool = False
     """The run has been given it before, at this very place."""
+    kept_until: float = math.inf
+    """After this no run can be given it, so none need remember it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,7 +155,7 @@ class Receipt(NamedTuple):
 
     stream: str
     number: int
-    at: float
+    kept_until: float
     series: bool
     sites: tuple[str, ...]
 

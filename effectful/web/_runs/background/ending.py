@@ -55,9 +55,10 @@ async def end(
     insist: bool = False,
     drop: bool = False,
     force: bool = False,
+    keep: bool = False,
 ) -> Fate:
     """`insist` tries stuck releases too. So does `drop`, which also goes on if the run cannot be loaded, instead of
-    raising `Unloadable`. `force` gives up on its holds.
+    raising `Unloadable`. `force` gives up on its holds. With `keep`, the caller deletes it.
     """
     async with contextlib.nullcontext(claims) if claims else run.claims() as held:
         if not await run.claim(held, ["sweep"] if run.lapsed else machine.claims(run.state)):
@@ -75,7 +76,7 @@ async def end(
             await outbox.deliver(run)
         if isinstance(phase := run.state.phase, Ending) and not phase.unwound:
             fate = await _unwind(run, caller, drop)
-            if run.state.holds or run.state.outbox:
+            if run.state.holds or run.state.outbox or keep:
                 await run.apply(machine.unwound, held)
         await Holds(run, caller, held).let_go([*reversed([*run.state.holds])], insist=insist or drop or run.lapsed)
         if run.state.holds and force:
@@ -84,8 +85,9 @@ async def end(
             return Fate.HELD
         if run.state.outbox:  # one of its children is in the middle of a step
             return Fate.TAKEN
-        await run.delete()
-        held.held.clear()
+        if not keep:
+            await run.delete()
+            held.held.clear()
     return fate
 
 

@@ -91,7 +91,8 @@ async def _look(run: StoredRun, wait: Waiting, name: str, stream: Stream) -> Arr
     for candidates in (numbers, again):
         for number in candidates:
             if (event := await stream.event(number)) and is_there(event):
-                return Arrival(name, event.at, event.data, head.born, number, head.series)
+                kept_until = event.at + max(limits.idle, limits.unreceived)
+                return Arrival(name, event.at, event.data, head.born, number, head.series, kept_until=kept_until)
     return None
 
 

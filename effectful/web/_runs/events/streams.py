@@ -4,11 +4,12 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from effectful import InvalidContinuation
 from effectful.stores._indexing import Due, Index
 
 from ..errors import TooNew
 from ..legacy import formats
-from ..runtime import FOREVER, Runtime
+from ..runtime import FOREVER, Runtime, log
 from ..schedule import CHORES, STEPS
 from ..storage import labels, notes
 from ..storage.ids import EVENT, random_text
@@ -22,7 +23,7 @@ _ID = "i:"  # + a digest: there is an event with that id
 _LONGEST_NAME = 1000
 _OWNERS = 16
 _SLACK = 30 * 24 * 3600.0  # for workers that are down when it is to be trimmed
-SHARED = "shared"
+MORE_RUNS, MORE_USERS = "more runs", "more users"
 
 
 class Event(NamedTuple):
@@ -62,8 +63,12 @@ class Head(NamedTuple):
     """Those that lead here."""
 
     def owned_by(self, owners: Iterable[str]) -> "Head":
-        both = tuple(dict.fromkeys([*self.owners, *owners]))
-        return self._replace(owners=both if len(both) <= _OWNERS else (*both[:_OWNERS], SHARED))
+        both = dict.fromkeys([*self.owners, *owners])
+        runs = [each for each in both if each.startswith("run ")]
+        users = [each for each in both if each.startswith("user ")]
+        more = [MORE_RUNS] * (len(runs) > _OWNERS) + [MORE_USERS] * (len(users) > _OWNERS)
+        dropped = {*runs[_OWNERS:], *users[_OWNERS:]}
+        return self._replace(owners=tuple(dict.fromkeys([*(each for each in both if each not in dropped), *more])))
 
 
 class Stream:
@@ -89,17 +94,24 @@ class Stream:
         self.version, self.expired, (head, old, *others) = await runtime.store.read(
             self.id, (_HEAD, formats.ENTRY, *keys)
         )
-        self.records = {
-            key: data and runtime.unseal(self.id, key, data) for key, data in zip(keys, others, strict=True)
-        }
         self.old, self.head = None, Head(random_text(6))
         if head is not None:
             written_in, fields = runtime.unseal(self.id, _HEAD, head)
             if written_in > FORMAT:
                 raise TooNew(f"an event is in format {written_in}, which only a later release can serve")
             self.head = Head(*fields)
-        elif old is not None:
+        self.records = {key: self._unsealed(key, data) for key, data in zip(keys, others, strict=True)}
+        if head is None and old is not None:
             self._convert(formats.event(runtime, self.id, old))
+
+    def _unsealed(self, key: str, data: bytes | None) -> Any:
+        """The head is sealed anew at each write, but the other records may outlast their secret."""
+        try:
+            return data and self.runtime.unseal(self.id, key, data)
+        except InvalidContinuation:
+            if key.startswith(_NUMBER):
+                log.error("an event of %r is passed over, since its secret has been dropped", self.head.name)
+            return (*Event(0.0, b"", receiver="?"),)  # as old as can be, so it is trimmed away
 
     def _convert(self, old: formats.OldEvent) -> None:
         self.old, self.head = old, self.head._replace(wanted_until=old.wanted_until)
@@ -113,7 +125,7 @@ class Stream:
         """None if it has been trimmed away meanwhile."""
         if (key := number_key(number)) not in self.records:
             (data,) = (await self.runtime.store.read(self.id, (key,))).records
-            self.records[key] = data and self.runtime.unseal(self.id, key, data)
+            self.records[key] = self._unsealed(key, data)
         return Event(*fields) if (fields := self.records[key]) else None
 
     async def save(self, head: Head, records: Mapping[str, object | None] = {}, *, durable: bool = False) -> bool:
@@ -223,4 +235,5 @@ def checked_name(name: object, function: str) -> str:
 
 
 def owners_of(run: StoredRun) -> list[str]:
-    return [f"run {run.id}", *(f"user {user}" for user in run.status.users.values())]
+    """The empty user stands for anybody who is not signed in."""
+    return [f"run {run.id}", *(f"user {user}" for user in run.status.users.values() or [""])]

@@ -70,7 +70,7 @@ async def _spawn(
     parent, runtime, batch = step.run, step.run.runtime, step.batch
     if len(parent.state.children) + len(batch.children) >= parent.limits.children:
         raise TooMuch("children", parent.limits.children)
-    child = StoredRun(runtime, runtime.new_run_id())
+    child = StoredRun(runtime, step.new_child_id())
     launch = runtime.host.launch(flow, arguments, user, child.id, step.addressee.home)
     inherited = parent.unseal(INHERITED, parent.status.inherited) if parent.status.inherited else ()
     caller = runtime.host.absent(launch.route, launch.home, "", launch.user)

@@ -17,6 +17,7 @@ from ..storage.records import PAGE, Kind, Page
 from ..storage.run import StoredRun
 from ..storage.status import Status
 from .files import Files
+from .sealing import reseal
 
 
 class Batch:
@@ -74,9 +75,13 @@ class Batch:
             status.size += self.size
             status.updated = run.runtime.now()
             change(status)
+            if len(run.runtime.secrets) > 1:
+                reseal(run, status)
             deleted = self._files.apply(status)
-            releasing = last and not (self._claims and status.state.strays and status.state.turn_key in self._claims)
-            if await run.save(status, self.records | deleted, self._claims, last=releasing, durable=durable):
+            tidies_up = self._claims and status.state.strays and status.state.turn_key in self._claims
+            if await run.save(
+                status, self.records | deleted, self._claims, last=last and not tidies_up, durable=durable
+            ):
                 self.epoch = run.state.epoch
                 return self.discard()
             await self._catch_up()

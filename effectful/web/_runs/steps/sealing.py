@@ -6,9 +6,11 @@ from contextvars import ContextVar
 from typing import Any
 
 from effectful import Continuation, Dynamic, NotSerializable
+from effectful._serialization import envelope
 
 from ..callers import Dependencies
 from ..storage.run import StoredRun
+from ..storage.status import Status
 from .suspensions import OWN
 
 sealing = ContextVar("effectful.web.sealing", default=False)
@@ -68,6 +70,18 @@ def bound(bindings: list[tuple[str, object]]) -> Iterator[None]:
         for name, value in bindings:
             stack.enter_context(Dynamic[object](name).bind(value))
         yield
+
+
+def reseal(run: StoredRun, status: Status) -> None:
+    """Put what the status keeps from earlier steps under the newest secret, so that the others can be dropped."""
+
+    def anew(key: str, data: bytes) -> bytes:
+        secrets, context = run.runtime.secrets, f"{run.id} {key}"
+        return envelope.seal(envelope.unseal(data, secrets, context), secrets, context)
+
+    status.inherited = status.inherited and anew(INHERITED, status.inherited)
+    holds = {name: hold._replace(release=anew(DRAWING, hold.release)) for name, hold in status.state.holds.items()}
+    status.state = status.state._replace(holds=holds)
 
 
 def check_unattended(used: set[str], dependencies: Dependencies, what: str) -> None:

@@ -22,7 +22,7 @@ from ..locals import Local
 from ..questions import Question
 from ..state import TURN, Arrival, Cause, Message, Stuck
 from ..storage.claims import Claims
-from ..storage.ids import new_page_id, page_id_after
+from ..storage.ids import new_page_id, page_id_after, run_ids_from
 from ..storage.records import FUNCTION, RESULT, START, STATE, Kind, Page
 from ..storage.run import StoredRun
 from . import pages, waking
@@ -57,7 +57,9 @@ async def take_step(
     async with contextlib.nullcontext(claims) if claims else run.claims() as held:
         if not await run.claim(held, _claims_for(run, plan)):
             return None
-        if plan.cause and not await waking.begin(run, plan, held, counts=not caller.present, abandoned=abandoned):
+        if plan.cause and not await waking.record_attempt(
+            run, plan, held, counts=not caller.present, abandoned=abandoned
+        ):
             return None
         if isinstance(run.state.phase, Stuck):
             return Destination(run.state.newest)
@@ -122,6 +124,12 @@ class Step:
             return new_page_id(run.status.pages + len(self.batch.pages))
         self._ids += 1
         return page_id_after(f"{run.id} {run.state.newest} {self.batch.epoch} {self._ids}")
+
+    def new_child_id(self) -> str:
+        """Likewise, since its link may have been sent under an idempotency key."""
+        if self._storing.cause is None:
+            return self.run.runtime.new_run_id()
+        return run_ids_from(self.run.status.started) + (self.new_page_id() + self.new_page_id())[:10]
 
     @property
     def addressee(self) -> Addressee:
@@ -263,17 +271,17 @@ class Step:
     async def _stretch(self, dependencies: Dependencies) -> Made | Refill | None:
         self.dependencies = dependencies
         with running.bind(self):
-            result = await self._begin()
+            result = await self._enter_flow()
             while True:
                 self._check_awaited()
                 if type(result) is Entering:
                     result = await result.k.once(await self.holds.enter(result.release, result.k, dependencies))
-                elif type(result) is Refill or (
-                    self.asking.unseen and (type(result) is Checkpoint or self.batch.messages)
-                ):  # only the visitor may send the answer that leads to a commit or a message
+                elif type(result) is Refill:
                     self.batch.messages.clear()
-                    stays = type(result) is Refill and self._at and self._at.page_id == self._plan.page_id
-                    return result if stays else self._at
+                    return result if self._at and self._at.page_id == self._plan.page_id else self._at
+                elif self.asking.unseen and (type(result) is Checkpoint or self.batch.messages):
+                    self.batch.messages.clear()  # only the visitor may send the answer that leads to one of those
+                    return self._at
                 elif type(result) is Checkpoint:
                     self._checkpoint = result.k
                     return await self._reach(Suspension(self.new_page_id(), Kind.CHECKPOINT, k=result.k))
@@ -298,11 +306,11 @@ class Step:
             self.batch.messages.append(Message(Message.REPORT, run.state.parent, result))
         return await self._reach(Suspension(self.new_page_id(), Kind.FINAL, frozen=frozen))
 
-    async def _begin(self) -> Any:
+    async def _enter_flow(self) -> Any:
         plan, at, run, cause = self._plan, self._at, self.run, self._storing.cause
         if at is None:
             return await (
-                self._begin_child() if cause else reset(FLOW, self.caller.begin, plan.arguments, self.dependencies)
+                self._enter_child() if cause else reset(FLOW, self.caller.begin, plan.arguments, self.dependencies)
             )
         # After a commit the flow is loaded anew if it has any of the caller's values, since those have ended.
         k = self._checkpoint if self._checkpoint and not self.dependencies.values else self._load(at)
@@ -314,7 +322,7 @@ class Step:
             self._value = receiving.value_of(run, arrival)
         return await self._resume(k, None if at.page.kind in (*Kind.ASKED, Kind.WAIT) else self.caller.arrival)
 
-    async def _begin_child(self) -> Any:
+    async def _enter_child(self) -> Any:
         run, self._news = self.run, None
         start, function = (await run.runtime.store.read(run.id, (START, FUNCTION))).records
         arguments = run.unseal(START, start or b"")

@@ -35,7 +35,7 @@ async def rest(run: StoredRun) -> None:
         await run.save(run.status.copy())
 
 
-async def begin(run: StoredRun, plan: Plan, claims: Claims, *, counts: bool, abandoned: bool) -> bool:
+async def record_attempt(run: StoredRun, plan: Plan, claims: Claims, *, counts: bool, abandoned: bool) -> bool:
     """Under the claim, before the flow hears of the cause. False if the run has changed, and must be judged again.
 
     The write is durable, since what it confirms may have been seen without ever being confirmed.

@@ -8,9 +8,9 @@ from effectful import InvalidContinuation
 from ..background.ending import Fate, end
 from ..background.processing import process
 from ..errors import Busy, Superseded
-from ..events.streams import SHARED, Stream, owners_of
+from ..events.streams import MORE_RUNS, MORE_USERS, Stream
 from ..legacy import formats
-from ..runtime import Runtime
+from ..runtime import Runtime, log
 from ..state import CANCELLED, Finished
 from ..storage import labels
 from ..storage.claims import Patience
@@ -35,38 +35,37 @@ async def retry(run: StoredRun) -> Fate:
     return Fate.FINISHED
 
 
-async def cancel(run: StoredRun, veto: Veto, *, force: bool = False, even_finished: bool = False) -> Fate | None:
+async def cancel(run: StoredRun, veto: Veto, *, force: bool = False, erasing: bool = False) -> Fate | None:
     """None if there is no such run, or if it has finished."""
     patience = Patience(run.limits.wait)
     while RUN.fullmatch(run.id) and await run.find() is not None:
-        if isinstance(run.state.phase, Finished) and not (run.state.holds or even_finished):
+        if isinstance(run.state.phase, Finished) and not (run.state.holds or erasing):
             break
         veto(summarise(run))
         with contextlib.suppress(Superseded):
-            if (fate := await end(run, CANCELLED, drop=True, force=force)) is not Fate.TAKEN:
+            if (fate := await end(run, CANCELLED, drop=True, force=force, keep=erasing)) is not Fate.TAKEN:
                 return fate
         await patience.wait()
     return None
 
 
 async def erase(runtime: Runtime, run_id: str, veto: Veto, *, force: bool = False) -> int:
-    """Returns how many runs have been removed. Whatever leads to the rest goes last, so it can be called again."""
-    run = StoredRun(runtime, run_id)
-    if not RUN.fullmatch(run_id) or await run.find() is None:
+    """Returns how many runs have been removed.
+
+    The run is ended first, so that it cannot act on the end of its children. Whatever a failure leaves is found
+    again by the run's id or by its user.
+    """
+    if not RUN.fullmatch(run_id):
         return 0
-    veto(summarise(run))
-    owner = Label(labels.OWNER, owners_of(run)[0])
-    removed = await _erase_children(run, force)
-    if (fate := await cancel(run, veto, force=force, even_finished=True)) is Fate.HELD:
+    run = StoredRun(runtime, run_id)
+    if (fate := await cancel(run, veto, force=force, erasing=True)) is Fate.HELD:
         raise Busy(f"The run {run_id} has ended, and is kept until a hold of it can be released.")
-    removed += await _erase_children(run, force)  # its last step may have spawned more
-    await _erase_owned(runtime, owner)
+    children = [each async for each in labels.find(runtime, Label(labels.PARENT, run_id))]
+    removed = sum([await erase(runtime, child, lambda _: None, force=force) for child in children])
+    if fate is not None:  # it no longer counts as sharing its events
+        await run.delete()
+    await _erase_owned(runtime, Label(labels.OWNER, f"run {run_id}"))
     return removed + (fate is not None)
-
-
-async def _erase_children(run: StoredRun, force: bool) -> int:
-    children = [each async for each in labels.find(run.runtime, Label(labels.PARENT, run.id))]
-    return sum([await erase(run.runtime, child, lambda _: None, force=force) for child in children])
 
 
 async def runs_of(runtime: Runtime, user: str) -> list[str]:
@@ -114,7 +113,12 @@ async def _disown(stream: Stream, owner: str) -> bool:
     runtime, head = stream.runtime, stream.head
     others = tuple(each for each in head.owners if each != owner)
     runs = [each.removeprefix("run ") for each in others if each.startswith("run ")]
-    shared = SHARED in others or any([(await runtime.store.read(each, ())).version for each in runs])
+    others_too = owner.startswith("run ") or any(each.startswith("user ") or each == MORE_USERS for each in others)
+    shared = MORE_RUNS in others and others_too  # those cannot be looked up
+    shared = shared or any([(await runtime.store.read(each, ())).version for each in runs])
     if stream.expired or not (shared or await labels.exists(runtime, Label(labels.AWAITS, head.name))):
-        return await stream.remove()
+        last = await stream.event(head.end - 1) if head.first < head.end else None
+        if (removed := await stream.remove()) and last and not last.receiver:
+            log.warning("an event that no run had received has been erased with the run or user that it belonged to")
+        return removed
     return await stream.save(head._replace(owners=others))
