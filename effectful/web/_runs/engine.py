@@ -27,10 +27,11 @@ from .steps.suspensions import Destination
 from .storage import notes
 from .storage.history import Happening
 from .storage.run import StoredRun
-from .support import finding, operating
-from .support.finding import Query
+from .support import finding, operating, tallies
+from .support.finding import Found, Query
 from .support.operating import Veto
 from .support.summaries import Summary, summarise
+from .support.tallies import Departures
 from .visits import Visit
 
 T = TypeVar("T")
@@ -97,6 +98,21 @@ class Engine:
 
     def find(self, query: Query, before: str | None = None) -> AsyncGenerator[Summary, None]:
         return finding.find(self.runtime, query, before)
+
+    async def find_some(self, query: Query, before: str | None = None, *, limit: int, reads: int) -> Found:
+        """Up to `limit` of the same. It reads no more than `reads` runs, however few of them fit."""
+        return await finding.find_some(self.runtime, query, before, limit, reads)
+
+    async def family(self, run_id: str) -> list[Summary]:
+        """The run and its descendants: all that `erase` would remove."""
+        return await finding.family(self.runtime, run_id)
+
+    def keep_tallies(self) -> None:
+        """From now on, count the `departures` that this process sees."""
+        self.runtime.tallying = True
+
+    async def departures(self, flow: str) -> Departures:
+        return await tallies.read(self.runtime, flow)
 
     async def history(self, run_id: str) -> list[Happening]:
         run = await finding.read(self.runtime, run_id)

@@ -58,6 +58,8 @@ class Runtime:
     """Whether this process is one of those."""
     closing: bool = field(default=False, init=False)
     """The process is shutting down, so it leaves further steps to others."""
+    tallying: bool = field(default=False, init=False)
+    """Whether the places at which runs are left are counted."""
     inside: int = field(default=0, init=False)
     """How many pieces of the app's code are under way."""
 

@@ -13,6 +13,7 @@ from effectful.stores import Notifying, StoreUnavailable
 
 from ..legacy import upgrading
 from ..runtime import Runtime, log
+from ..support.census import Census
 from .polling import DUE, Poller
 from .sweeping import forbidden, sweep_each
 
@@ -28,6 +29,7 @@ class Worker:
         self.runtime = runtime
         runtime.announce, runtime.has_worker = self.announce, self.is_polling
         self._poller: Poller | None = None
+        self._census: Census | None = None
         self._every = sweep_every
         self._has_swept = False
         self._due = time.monotonic() + min(sweep_every or 0, 1.0)
@@ -65,6 +67,7 @@ class Worker:
         """Every request calls this, since an app may have no lifespan, and tests may use a new loop each time."""
         if self._working and not self.running and not forbidden.is_set():
             self._loop = asyncio.get_running_loop()
+            self._census = Census(self.runtime)
             if self._every is not None:
                 self._schedule()
             if self.runtime.background:
@@ -116,12 +119,15 @@ class Worker:
 
     async def aclose(self) -> None:
         """Stop looking for work, and wait for what is running."""
+        census, self._census = self._census if self.running else None, None
         poller, self._loop, self._poller = self._poller if self.running else None, None, None
         self.runtime.closing = True
         if self._timer:
             self._timer.cancel()
         if poller:
             await poller.aclose()
+        if census:
+            await census.aclose()
         loop = asyncio.get_running_loop()
         if running := [task for task in self._tasks if task.get_loop() is loop]:
             await asyncio.wait(running)

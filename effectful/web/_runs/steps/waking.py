@@ -6,7 +6,9 @@ from ..state import Cause, Ending, Failure, Waiting
 from ..storage import history
 from ..storage.claims import Claims
 from ..storage.run import StoredRun
+from ..support import tallies
 from .suspensions import Plan
+from .tracing import note_timer
 
 
 async def due(run: StoredRun, *, insist: bool = False, button: str | None = None, new: bool = False) -> Plan | None:
@@ -43,6 +45,7 @@ async def record_attempt(run: StoredRun, plan: Plan, claims: Claims, *, counts: 
     cause, phase, now = plan.cause, run.state.phase, run.runtime.now()
     assert cause
     if isinstance(phase, Waiting) and not (cause.retires or abandoned or len(phase.names + phase.children) > 1):
+        note_timer(run, run.state, cause, now)
         return True  # after a crash it would be found again, and nothing can overtake it
     status = run.status.copy()
     status.state = machine.begin(run.state, cause, run.limits, now, counts=counts, abandoned=abandoned)
@@ -55,4 +58,9 @@ async def record_attempt(run: StoredRun, plan: Plan, claims: Claims, *, counts: 
     if (seconds := machine.claim_seconds(status.state, run.limits)) > claims.seconds:
         claims.seconds = seconds
         await claims.renew()
-    return await run.save(status, {}, claims, durable=True)
+    before = run.state
+    if (saved := await run.save(status, {}, claims, durable=True)) and before.cause is None:
+        note_timer(run, before, cause, now)
+        if cause.kind == Cause.DEADLINE:
+            await tallies.count(run, deadline=True)
+    return saved

@@ -9,6 +9,7 @@ import string
 ASIDE = "~"
 EVENT = "~e"
 NOTE = "~n"
+TALLY = "~t"
 NAMED = "~x"  # all that belongs to an app with a name
 
 RUN = re.compile(r"[\w-]{22}", re.ASCII)

@@ -24,7 +24,6 @@ STUCK = Label("stuck")
 STEPPING = Label("stepping")  # it owes a step, or has not come to its first page
 
 # Kinds
-FLOW = "flow"  # the unfinished runs of a flow
 USER = "user"  # a user's unfinished runs
 PAST_USER = "past user"  # and the finished ones
 PAYER = "payer"  # and those with an unfinished commit
@@ -34,10 +33,22 @@ AWAITS = "awaits"
 OWNER = "owner"  # on an event or a note, so that it is erased with a run or a user
 
 
+def in_flow(group: Label, flow: str) -> Label:
+    """The part of one of the groups above that belongs to a flow."""
+    return Label("flow" if group == UNFINISHED else f"{group.kind} flow", flow)
+
+
 def of_run(status: Status, background: bool) -> list[Label]:
     state = status.state
     finished = isinstance(state.phase, Finished)
-    found = [FINISHED] if finished else [UNFINISHED, Label(FLOW, status.flow)]
+    groups = [FINISHED if finished else UNFINISHED]
+    if state.cause or not state.newest:
+        groups.append(STEPPING)
+    if state.failures or isinstance(state.phase, Ending):
+        groups.append(TROUBLED)
+    if state.is_stuck or (not background and state.cause and state.cause.kind == Cause.COMMIT):
+        groups.append(STUCK)
+    found = [*groups, *[in_flow(each, status.flow) for each in groups]]
     if status.users:
         found += [Label(PAST_USER if finished else USER, user) for user in dict.fromkeys(status.users.values())]
     if state.paying:
@@ -48,12 +59,6 @@ def of_run(status: Status, background: bool) -> list[Label]:
         found.append(Label(PARENT, status.parent))
     if isinstance(state.phase, Waiting):
         found += [Label(AWAITS, name) for name in state.phase.names]
-    if state.cause or not state.newest:
-        found.append(STEPPING)
-    if state.failures or isinstance(state.phase, Ending):
-        found.append(TROUBLED)
-    if state.is_stuck or (not background and state.cause and state.cause.kind == Cause.COMMIT):
-        found.append(STUCK)
     return found
 
 
