@@ -77,7 +77,9 @@ def test_the_harness_notices_defects_in_the_bank(tmp_path):
     assert dict(trial.violations).keys() >= {"left over", "ended twice", "started without a commit"}
 
 
-@pytest.mark.parametrize("store", STORES)
+@pytest.mark.parametrize(
+    "store", ["sqlite", *(pytest.param(each, marks=pytest.mark.long) for each in ("postgres", "redis"))]
+)
 def test_each_run_receives_a_series_once_and_in_one_order_whoever_repeats_it(store, tmp_path):
     with Series(STORES[store], tmp_path, seed=1, seconds=180) as trial:
         trial.run(80, fault_every=30)

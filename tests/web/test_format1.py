@@ -40,6 +40,13 @@ def test_each_run_finishes(client, kind):
     assert client.cookies["claimed"] == "yes"
 
 
+def test_each_run_finishes_after_converting_all_at_once(client):
+    engine = client.app.routes[0].settings.engine
+    assert client.portal.call(engine.upgrade) == 0
+    for kind in PAGES:
+        test_each_run_finishes(client, kind)
+
+
 def test_back_shows_the_answers_and_the_same_answers_lead_to_the_same_page(client):
     form = visit(client, PAGES["choice"]).back()
     assert (form.inputs["amount"], "taxi.txt" in form.text) == ("12", True)

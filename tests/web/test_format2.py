@@ -66,6 +66,27 @@ def test_each_run_finishes(client, kind):
     assert journal.count(f"release {kind}") == (kind not in ("sleep", "final"))
 
 
+def entries(client):
+    async def scan():
+        return {each async for each in client.flows._engine.store.scan(expired=False)}
+
+    return client.portal.call(scan)
+
+
+def test_converting_all_at_once_keeps_every_timer_and_leaves_no_alarm_or_list(client):
+    wait_until(lambda: client.portal.call(client.flows._engine.upgrade) == 0, "the runs that a worker is at")
+    assert {each[:2] for each in entries(client) if each.startswith("~")} == {"~e"}
+    assert len(client.portal.call(partial(client.flows.runs, flow="trip"))) == len(PAGES) - 1
+    test_alarms_ring_with_nobody_there(client)
+
+
+def test_erasing_a_user_removes_their_finished_and_unfinished_runs_and_releases_the_holds(client):
+    assert client.portal.call(partial(client.flows.erase, user="ann")) == len(PAGES)
+    assert len([each for each in entries(client) if not each.startswith("~")]) == 1  # Bob's
+    assert len([each for each in entries(client) if each.startswith("~u")]) == 1
+    assert {f"release {kind}" for kind in ("held", "event", "checkpoint", "failed", "unreleased")} <= set(journal)
+
+
 def test_alarms_ring_with_nobody_there(client):
     client.clock.offset += max(PAUSE, NAP)
     expected = {STORED["charge"], "serve failed", "serve undelivered", "release unreleased", "remind bob"}

@@ -123,7 +123,7 @@ def second_release(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("store_url", "wrap"),
-    [("sqlite", None), ("postgres", None), ("redis", None), ("sqlite", Released)],
+    [("sqlite", None), ("postgres", None), ("redis", None), pytest.param("sqlite", Released, marks=pytest.mark.long)],
     ids=["sqlite", "postgres", "redis", "adapter"],
     indirect=["store_url"],
 )
