@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator
 from typing import NamedTuple
 
 from effectful import InvalidContinuation
@@ -139,17 +139,6 @@ async def family(runtime: Runtime, run_id: str) -> list[Summary]:
     for child in [each async for each in labels.find(runtime, Label(labels.PARENT, run_id))]:
         found += await family(runtime, child)
     return found
-
-
-async def _candidates(runtime: Runtime, query: Query, before: str | None) -> AsyncIterator[str]:
-    """No write marks a run's expiry, so it has no label for that. The store knows which have expired."""
-    if query.state == "expired" and (query.user, query.key, query.parent) == (None, None, None):
-        expired = [each async for each in runtime.store.scan(expired=True) if not each.startswith(ASIDE)]
-        for run_id in sorted({each for each in expired if before is None or each < before}, reverse=True):
-            yield run_id
-    else:
-        async for run_id in labels.find(runtime, *query.labels(), before=before):
-            yield run_id
 
 
 async def history_of(run: StoredRun) -> list[Happening]:
