@@ -12,6 +12,7 @@ from effectful._serialization.edits.skipping import Skipped
 from effectful.web._runs import Obstacle, survey, tried
 
 from ._discovery import StoredRun
+from ._event_names import Renamed
 from ._forecasts import Forecast, Outlook, forecast, needed
 from ._loading import App
 from ._terminal import Exit, Failure, Terminal, counted
@@ -52,7 +53,7 @@ async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
     retired = list(dict.fromkeys(each for name in options.retire for each in _stored_names(name, flows)))
     outlooks: Counter[Outlook] = Counter()
     stranded, carried = _Tally[tuple[str, str]](), _Tally[tuple[str, str]]()
-    skipping, needing = _Tally[Skipped](), _Tally[str]()
+    skipping, renaming, needing = _Tally[Skipped](), _Tally[Renamed](), _Tally[str]()
     for expired in (False, True) if retired else (False,):  # what has expired needs its code to be unwound
         async for stored, ahead, functions in survey(app.served, examine, expired=expired):
             terminal.progress()
@@ -64,6 +65,8 @@ async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
                 tally.add(group if fits else ("elsewhere", "other reasons"), stored)
             for step in ahead.skipped:
                 skipping.add(step, stored)
+            for event in ahead.renamed:
+                renaming.add(event, stored)
             for function in functions:
                 needing.add(function, stored)
 
@@ -72,6 +75,7 @@ async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
             for line in f"{count} {where}{fate}", f"  why:  {why}", examples:
                 terminal.say(line)
     _warn_of(skipping, terminal)
+    _warn_of_names(renaming, terminal)
     problems = compile_problems(flows)
     for problem in problems:
         terminal.say(f"{problem.function} cannot be resumed at {problem.filename}, line {problem.line}")
@@ -86,7 +90,8 @@ async def check(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
         terminal.say(f"{outlooks[Outlook.RESUMES]:,} would resume, and {outlooks[Outlook.CARRIES_ON]:,} carry on.")
     waiting = counted(outlooks.total() - outlooks[Outlook.OVER], "waiting flow")
     terminal.say(f"This code would strand {outlooks[Outlook.STRANDED]:,} of {waiting}.")
-    failed = stranded.counts or problems or needing.counts or (options.strict and (carried.counts or skipping.counts))
+    doubtful = carried.counts or skipping.counts or renaming.counts
+    failed = stranded.counts or problems or needing.counts or (options.strict and doubtful)
     return Exit.STRANDED if failed else Exit.OK
 
 
@@ -103,6 +108,16 @@ def _warn_of(skipping: _Tally[Skipped], terminal: Terminal) -> None:
         terminal.say(examples)
     if skipping.counts:
         terminal.say("If every flow must take such a step, raise the function's version, as in @resumable(version=2).")
+
+
+def _warn_of_names(renaming: _Tally[Renamed], terminal: Terminal) -> None:
+    for event, count, examples in renaming:
+        terminal.say(f"Warning: {count} would go on waiting for an event that has been renamed, at {event.place}")
+        terminal.say(f"  was:  {event.was}")
+        terminal.say(f"  now:  {event.now}")
+        terminal.say(examples)
+    if renaming.counts:
+        terminal.say("A run waits for the name that it was stored with. Send the old name too, until those have ended.")
 
 
 def _stored_names(name: str, flows: list[Any]) -> list[str]:

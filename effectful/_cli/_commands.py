@@ -6,11 +6,21 @@ from effectful.stores import StoreUnavailable
 
 from ._checking import check
 from ._loading import loaded
-from ._repairing import cancel, retry, sweep
-from ._showing import list_runs, show
+from ._repairing import cancel, erase, retry, sweep, upgrade
+from ._showing import history, list_runs, show
 from ._terminal import Exit, Failure, Terminal
 
-_COMMANDS = {"check": check, "list": list_runs, "show": show, "retry": retry, "cancel": cancel, "sweep": sweep}
+_COMMANDS = {
+    "check": check,
+    "list": list_runs,
+    "show": show,
+    "retry": retry,
+    "cancel": cancel,
+    "sweep": sweep,
+    "history": history,
+    "erase": erase,
+    "upgrade": upgrade,
+}
 _NOT_STARTED = "The app's lifespan was not run, so any resource that it registers with by_name() is missing."
 
 

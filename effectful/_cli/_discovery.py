@@ -6,57 +6,21 @@ object, and the variables that a function uses.
 
 import functools
 import inspect
-import re
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from types import CellType, FunctionType, MethodType
 from typing import Any, TypeAlias, cast
 
-from starlette.routing import BaseRoute, Route
+from starlette.applications import Starlette
+from starlette.routing import BaseRoute, Host, Mount, Route, Router
 
-from effectful._serialization.lending import Placeholder
 from effectful.web import Flows
-from effectful.web._http.offers import Home, Offer
+from effectful.web._http.offers import Offer
 from effectful.web._http.routes.starlette import FlowRoute
-from effectful.web._http.settings import Settings
-from effectful.web._runs import Dependencies, Stored, Summary
-
-
-class Served:
-    """One `Flows`, and the paths at which the app serves it. `paths` is None if they are not known."""
-
-    def __init__(self, settings: Settings, paths: set[str] | None) -> None:
-        self.settings = settings
-        self.engine = settings.engine
-        self.runtime = settings.engine.runtime
-        self.paths = paths
-
-    def serves(self, run: Summary) -> bool:
-        if self.paths is None or not has_route(run):
-            return True
-        shapes = set(map(_shape, self.paths))
-        return any(_shape(path) in shapes for path in (run.route, *run.home[:1]))
-
-    def offer(self, run: Summary) -> Offer | None:
-        home = Home(*run.home) if run.home else Home(run.route, "")
-        return self.settings.offer_at(home) if home.path else None
-
-    def placeholders(self, run: Summary) -> Dependencies:
-        if (offer := self.offer(run)) is None:
-            return Dependencies(values=None)
-        return Dependencies(offer.flow, {name: Placeholder(name) for name in offer.lent})
-
+from effectful.web._http.served import Served
+from effectful.web._runs import Stored
 
 StoredRun: TypeAlias = Stored[Served]
-
-
-def has_route(run: Summary) -> bool:
-    return not run.home or bool(run.home[0])
-
-
-@functools.cache
-def _shape(path: str) -> str:
-    """What of a route shows in its pages' addresses: neither its parameters' names nor a last slash."""
-    return re.sub(r"\{[^}]*\}", "{}", path).rstrip("/")
 
 
 def served_by(app: object) -> list[Served]:
@@ -71,10 +35,46 @@ def served_by(app: object) -> list[Served]:
             continue
         served = found.setdefault(id(settings), Served(settings, set()))
         served.paths = paths.union(served.paths or ())
+    for route, path in _places(app, "", ()):
+        if id(route.settings) in found:
+            found[id(route.settings)].places.setdefault(route.offer.path, []).append(path)
     return list(found.values())
 
 
-def _parts(app: object) -> Iterator[object]:
+def _places(app: object, prefix: str, above: tuple[object, ...]) -> Iterator[tuple[Any, str]]:
+    """What starts each flow, with its whole path."""
+    for router in _parts(app, until=_is_router):
+        if _is_router(router) and not any(router is each for each in above):
+            yield from _places_among(cast(Any, router).routes, prefix, (*above, router))
+
+
+def _places_among(routes: Iterable[Any], prefix: str, above: tuple[object, ...]) -> Iterator[tuple[Any, str]]:
+    for route in routes:
+        if (included := _included(route)) is not None:
+            yield from _places_among(included, prefix, above)
+        elif isinstance(route, FlowRoute):
+            yield route, prefix + route.path
+        elif isinstance(getattr(endpoint := getattr(route, "endpoint", None), "offer", None), Offer):
+            if getattr(endpoint, "starts", False):
+                yield endpoint, prefix + route.path
+        elif isinstance(route, Mount | Host):
+            yield from _places(route.app, prefix + getattr(route, "path", ""), above)
+
+
+def _included(route: object) -> Iterator[Any] | None:
+    """The routes of a router that FastAPI has included."""
+    if "fastapi" not in sys.modules:
+        return None
+    from effectful.web._http.fastapi.internals import stand_ins
+
+    return stand_ins(route)
+
+
+def _is_router(part: object) -> bool:
+    return issubclass(type(part), Starlette | Router)
+
+
+def _parts(app: object, until: Callable[[object], bool] = lambda part: False) -> Iterator[object]:
     seen: dict[int, object] = {}  # holds on to each, so that no id is used again
     todo = [app]
     while todo:
@@ -82,7 +82,8 @@ def _parts(app: object) -> Iterator[object]:
         if id(part) not in seen:
             seen[id(part)] = part
             yield part
-            todo += reversed([inner for inner in _held_by(part) if _may_lead_on(inner)])
+            if not until(part):
+                todo += reversed([inner for inner in _held_by(part) if _may_lead_on(inner)])
 
 
 def _may_lead_on(value: object) -> bool:

@@ -18,9 +18,10 @@ from uvicorn.lifespan.on import LifespanOn
 
 from effectful.stores import MemoryStore, SQLiteStore
 from effectful.web import Flows
+from effectful.web._http.served import Served
 from effectful.web._runs import Engine, forbidden, in_words
 
-from ._discovery import Served, served_by
+from ._discovery import served_by
 from ._terminal import Exit, Failure, Terminal
 
 

@@ -1,15 +1,16 @@
-"""`retry`, `cancel` and `sweep`: the commands that run the app's flows, and change the store."""
+"""`retry`, `cancel`, `erase`, `sweep` and `upgrade`: the commands that run the app's flows, and change the store."""
 
 import argparse
 import contextlib
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterator
 
-from effectful.web._runs import UNREADABLE, Busy, Fate, Obstacle, Summary, find, survey
+from effectful.web._http.served import Served, against_unwinding, foreign
+from effectful.web._runs import Busy, Fate, Query, Summary, find, survey
 
 from ._describing import describe
-from ._discovery import StoredRun, has_route
 from ._loading import App
 from ._showing import named_run
 from ._terminal import Exit, Failure, Terminal, counted
@@ -31,7 +32,7 @@ _CANCELLED = {
 async def retry(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
     stored = await named_run(app, options)
     engine = stored.served.engine
-    if obstacle := _foreign(stored) or ("it has expired, so no step of it can be stored" if stored.expired else None):
+    if obstacle := foreign(stored) or ("it has expired, so no step of it can be stored" if stored.expired else None):
         terminal.say(f"Run {stored.id} cannot be tried again: {obstacle}.")
         return Exit.STRANDED
     version = stored.version
@@ -51,18 +52,8 @@ async def retry(app: App, options: argparse.Namespace, terminal: Terminal) -> Ex
 async def cancel(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
     stored = await named_run(app, options)
     engine = stored.served.engine
-
-    def veto(status: Summary) -> None:
-        if status.paying and options.key != status.paying:
-            raise Failure(
-                Exit.STRANDED,
-                f"run {stored.id} has committed and not finished, so its visitor may have paid. Look up the "
-                f"idempotency key {status.paying}, and serve or refund them. Then cancel it with "
-                f"--key {status.paying}",
-            )
-
-    newest = await stored.continuation()
-    obstacle = _foreign(stored) or (newest.reason if isinstance(newest, Obstacle) else None)
+    veto = functools.partial(_veto, options)
+    obstacle = await against_unwinding(stored)
     if obstacle and not options.force:
         terminal.say(f"Run {stored.id} cannot be unwound: {obstacle}. --force removes it all the same.")
         return Exit.STRANDED
@@ -79,15 +70,72 @@ async def cancel(app: App, options: argparse.Namespace, terminal: Terminal) -> E
     return Exit.STRANDED if fate in (Fate.HELD, Fate.FAILED) else Exit.OK
 
 
-def _foreign(stored: StoredRun) -> str | None:
-    """Why this app cannot do any work for the run."""
-    if stored.summary is None:
-        return UNREADABLE.reason
+def _veto(options: argparse.Namespace, run: Summary) -> None:
+    if warning := _may_have_paid(options, run):
+        raise Failure(Exit.STRANDED, warning)
+
+
+def _may_have_paid(options: argparse.Namespace, run: Summary) -> str | None:
+    if not run.paying or run.paying in options.key:
+        return None
     return (
-        None
-        if stored.served.offer(stored.summary) or not stored.summary.home or not has_route(stored.summary)
-        else "its route is gone"
+        f"run {run.id} has committed and not finished, so its visitor may have paid. Look up the idempotency key "
+        f"{run.paying}, and serve or refund them. Then {options.command} it with --key {run.paying}"
     )
+
+
+async def erase(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
+    """Every run is looked at before any is touched, so that a refusal names them all and leaves them as they were."""
+    veto, removed = functools.partial(_veto, options), 0
+    named = None if options.run is None else await named_run(app, options)
+    tops = [(named.served, named.id)] if named else await _runs_of(app, options.user)
+    refusals = [line for served, run_id in tops for line in await _against_erasing(served, run_id, options)]
+    for line in dict.fromkeys(refusals):
+        terminal.note(line)
+    if refusals:
+        raise Failure(Exit.STRANDED, "nothing has been erased.")
+    try:
+        if named is None:
+            for served in app.served:
+                removed += await served.engine.erase_user(options.user, veto, force=options.force)
+        elif named.summary is None:
+            await named.served.engine.delete_unreadable(named.id)
+            removed = 1
+        else:
+            removed = await named.served.engine.erase(named.id, veto, force=options.force)
+    except Busy as error:
+        advice = "Repeat the command, with --force to give up on a hold."
+        raise Failure(Exit.STRANDED, f"not all has been erased. {error} {advice}") from None
+    terminal.say(f"Erased {counted(removed, 'run')}.")
+    return Exit.OK
+
+
+async def _runs_of(app: App, user: str) -> list[tuple[Served, str]]:
+    return [(served, run.id) for served in app.served async for run in served.engine.find(Query(user, past=True))]
+
+
+async def _against_erasing(served: Served, run_id: str, options: argparse.Namespace) -> list[str]:
+    family = await served.engine.family(run_id)
+    found = [warning for run in family if (warning := _may_have_paid(options, run))]
+    for each in () if options.force else dict.fromkeys([run_id, *(run.id for run in family if not run.finished)]):
+        stored = await find([served], each)
+        if stored and not (stored.summary and stored.summary.finished) and (why := await against_unwinding(stored)):
+            found.append(f"run {each} cannot be unwound: {why}. --force removes it all the same.")
+    return found
+
+
+async def upgrade(app: App, options: argparse.Namespace, terminal: Terminal) -> Exit:
+    left = [await served.engine.upgrade() for served in app.served]
+    if any(left):  # a worker may have finished by now, or another `Flows` on the same store has seen to them
+        left = [await served.engine.upgrade() for served in app.served]
+    if not any(left):
+        terminal.say("Every run and event that this app can read is in the present format.")
+        return Exit.OK
+    terminal.say(
+        f"Could not convert {counted(sum(left), 'run')}: a worker is busy there, or the route is not among this app's. "
+        "Repeat the command, or see `effectful check`."
+    )
+    return Exit.STRANDED
 
 
 @contextlib.contextmanager

@@ -65,12 +65,15 @@ from .storage.history import Happening
 from .storage.ids import INVITATION, RUN, random_text, run_ids_from
 from .storage.records import Kind
 from .support.finding import Query
-from .support.inspection import UNREADABLE, Obstacle, Sealed, Stored, find, survey, tried
+from .support.inspection import UNREADABLE, Obstacle, Sealed, Stored, find, release_name, survey, tried
+from .support.spelling import GAP, Template, button_in_code, error_in_code, event_in_code, fits, title_in_code
 from .support.summaries import STATES, Summary
+from .support.tallies import Departures
 from .visits import Shown, Visit
 
 __all__ = [
     "FLOW",
+    "GAP",
     "INVITATION",
     "NO_DEPENDENCIES",
     "RUN",
@@ -83,6 +86,7 @@ __all__ = [
     "CurrentRun",
     "Deadline",
     "DeadlinePassed",
+    "Departures",
     "Dependencies",
     "Destination",
     "Engine",
@@ -113,6 +117,7 @@ __all__ = [
     "Start",
     "Stored",
     "Summary",
+    "Template",
     "TooMuch",
     "Unavailable",
     "Visit",
@@ -124,13 +129,17 @@ __all__ = [
     "_wait_for_any",
     "as_typed",
     "bound",
+    "button_in_code",
     "checked_buttons",
     "checked_key",
     "commit",
     "current_bindings",
     "current_step",
     "deadline",
+    "error_in_code",
+    "event_in_code",
     "find",
+    "fits",
     "forbidden",
     "hold",
     "in_words",
@@ -140,6 +149,7 @@ __all__ = [
     "random_text",
     "receive",
     "receive_any",
+    "release_name",
     "run_ids_from",
     "running",
     "sealed_drawing",
@@ -149,6 +159,7 @@ __all__ = [
     "sleep",
     "spawn",
     "survey",
+    "title_in_code",
     "tried",
     "without_secrets",
 ]

@@ -37,10 +37,16 @@ async def _send(run: StoredRun, message: Message) -> bool:
     return True
 
 
-async def _spawn(run: StoredRun, message: Message) -> bool:
+def spawned(run: StoredRun, message: Message) -> tuple[StoredRun, Status]:
+    """The child that the message is to store, with its first records, and its status."""
     child = StoredRun(run.runtime, message.target)
     stored: tuple[Any, dict[str, bytes]] = child.unseal(_CHILD, message.data or b"")
-    status, child.first_records = unpack(*stored[0][1:]), stored[1]
+    child.first_records = stored[1]
+    return child, unpack(*stored[0][1:])
+
+
+async def _spawn(run: StoredRun, message: Message) -> bool:
+    child, status = spawned(run, message)
     if await child.save(status, durable=True):
         parent = StoredRun(run.runtime, run.id)
         if not status.detached and await parent.find() is None:  # it was erased while this was held up

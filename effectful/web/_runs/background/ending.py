@@ -22,6 +22,7 @@ from ..steps.step import running
 from ..storage.claims import Claims
 from ..storage.records import STATE, Kind
 from ..storage.run import StoredRun
+from ..support import tallies
 
 _UNWINDING = 60.0  # seconds that one flow's `finally` blocks may take
 
@@ -88,6 +89,8 @@ async def end(
         if not keep:
             await run.delete()
             held.held.clear()
+    if not keep and isinstance(phase := run.state.phase, Ending) and phase.why == EXPIRED:
+        await tallies.count(run)
     return fate
 
 

@@ -2,21 +2,23 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+import functools
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from effectful import Continuation, InvalidContinuation, StaleContinuation
 from effectful.stores import StoreUnavailable
 
+from .. import outbox
 from ..answers.trails import trail_to
 from ..callers import Dependencies
 from ..errors import TooNew, in_words
 from ..events import receiving
 from ..runtime import Runtime
-from ..state import Arrival, Ending, Waiting
+from ..state import Arrival, Ending, Message, Waiting
 from ..steps.sealing import DRAWING
-from ..storage.ids import ASIDE
-from ..storage.records import START, STATE
+from ..storage.ids import ASIDE, RUN
+from ..storage.records import FUNCTION, RESULT, START, STATE
 from ..storage.run import StoredRun
 from .summaries import Summary, summarise
 
@@ -74,6 +76,13 @@ def tried(load: Callable[[], T]) -> T | Obstacle:
         return Obstacle(f"loading it raised {in_words(error)}")
 
 
+def release_name(function: object) -> str:
+    """Without its arguments, which may be a visitor's data."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    return f"{getattr(function, '__qualname__', type(function).__name__)}()"
+
+
 class Stored(Generic[S]):
     """A run, as one `Flows` sees it. `summary` is None if that one cannot read it."""
 
@@ -94,6 +103,12 @@ class Stored(Generic[S]):
         """The value of a record, or an `Obstacle`."""
         with self.placeholders().in_force():
             return tried(lambda: self._run.unseal(sealed.key, sealed.data))
+
+    def dependencies_in(self, sealed: Sealed) -> set[str]:
+        """The flow's parameters that loading the record takes from its caller."""
+        with self.placeholders().in_force() as lent:
+            tried(lambda: self._run.unseal(sealed.key, sealed.data))
+        return lent.used
 
     async def newest(self) -> Sealed | Obstacle | None:
         """What answering its newest page would resume. None if it has no such page, or has just gone."""
@@ -133,7 +148,42 @@ class Stored(Generic[S]):
 
     async def arguments(self) -> Sealed | None:
         """Those that it was started with, if they had to be stored."""
-        return Sealed(self.id, START, data) if (data := await self._run.read(START)) else None
+        return await self._first_record(START)
+
+    async def function(self) -> Sealed | None:
+        """The flow of a child that has no route."""
+        return await self._first_record(FUNCTION)
+
+    async def _first_record(self, key: str) -> Sealed | None:
+        data = self._run.first_records.get(key) or await self._run.read(key)
+        return Sealed(self.id, key, data) if data else None
+
+    def unborn(self) -> "list[Stored[S]]":
+        """The children that it has spawned, and that are still in its outbox."""
+        found = []
+        for message in self._run.state.outbox:
+            if message.kind == Message.SPAWN:
+                child, status = outbox.spawned(self._run, message)
+                child.assume(status)
+                found.append(Stored(self.served, child, summarise(child)))
+        return found
+
+    async def results(self, names: Iterable[str]) -> list[Sealed]:
+        """What its children have returned and it has not yet received. Their ids are among the `names`."""
+        run, state = self._run, self._run.state
+        ended = {each for each in names if RUN.fullmatch(each)} - state.children.keys() - state.receipts.keys()
+        keys = [RESULT + each for each in sorted(ended)]
+        records = (await run.runtime.store.read(self.id, keys)).records if keys else ()
+        values = [run.unseal(key, data)[1] for key, data in zip(keys, records, strict=True) if data]
+        return [Sealed(self.id, RESULT, each) for each in values if each]
+
+    def report(self) -> Obstacle | None:
+        """Why its parent could not load what it has returned, if that is still in its outbox."""
+        for message in self._run.state.outbox:
+            if message.kind == Message.REPORT and message.data:
+                value = tried(functools.partial(self._run.runtime.unseal, message.target, RESULT, message.data))
+                return value if isinstance(value, Obstacle) else None
+        return None
 
     def releases(self) -> list[Sealed]:
         """For each hold, its function and the bindings for that."""
