@@ -102,7 +102,7 @@ def test_a_room_knows_nothing_of_those_after_it(room):
     assert [each for each in found if each.startswith(tuple(f"{other}." for other in UNKNOWN[room]))] == []
 
 
-@pytest.mark.parametrize("part", ["web/_http", "web/_flows.py", "web/_described.py", "testing", "_cli"])
+@pytest.mark.parametrize("part", ["web/_http", "web/_console", "web/_flows.py", "web/_described.py", "testing", "_cli"])
 def test_the_engine_has_one_door(part):
     """Besides that there is only the vocabulary of forms."""
     top = ROOT / "effectful" / part

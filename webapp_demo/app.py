@@ -13,7 +13,7 @@ from .application import application
 from .bindings import NumberRequests, tour
 from .checkout import checkout
 from .signup import signup
-from .site import HERE, flows
+from .site import HERE, flows, role
 from .subscription import subscribe
 
 
@@ -42,6 +42,7 @@ app = Starlette(
         # Only `spawn` starts it.
         flows.route("/expenses/approve", approval.approve, methods=[]),  # type: ignore[arg-type]
         Route("/expenses/sign-in/{role}", approval.sign_in, methods=["POST"]),
+        Mount("/console", flows.console(allow=lambda request: role(request) == "manager"), name="console"),
         Route("/healthz", flows.health),
         Mount("/static", StaticFiles(directory=HERE / "static"), name="static"),
     ],

@@ -12,10 +12,12 @@ from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import BaseRoute
+from starlette.types import ASGIApp
 
 from effectful import Dynamic
 from effectful.stores import Store, StoreUnavailable, open_store
 
+from ._console import Allow, Console
 from ._described import HistoryEntry, Run, described
 from ._forms.wording.translators import Translate
 from ._http import starting
@@ -210,6 +212,14 @@ class Flows:
             return PlainTextResponse("store unavailable\n", 503, headers | {"Retry-After": "2"})
         return PlainTextResponse("ok\n", 200, headers)
 
+    def console(self, *, allow: Allow) -> ASGIApp:
+        """Pages on which staff find runs, and retry, cancel or erase them. Mount it, as in `Mount("/console", ...)`.
+
+        `allow(request)`, sync or async, is asked on every request. It returns something false to refuse, or a
+        `Response` to refuse with. A string lets the request in, and names its sender in the log of actions.
+        """
+        return Console(self._settings, allow)
+
     # Runs
 
     async def send(self, name: str, value: object = None, *, id: object = None) -> bool:
@@ -383,7 +393,7 @@ class _CommittedSince(FlowError):
 
 
 def _veto(read: Run | str, now: Summary) -> None:
-    if isinstance(read, Run) and read._has_committed_since(now):
+    if isinstance(read, Run) and read.id == now.id and read._has_committed_since(now):
         raise _CommittedSince(f"The run {now.id} has committed since it was read, and may be paying", status=409)
 
 

@@ -57,11 +57,13 @@ async def erase(runtime: Runtime, run_id: str, veto: Veto, *, force: bool = Fals
     """
     if not RUN.fullmatch(run_id):
         return 0
+    for each in await finding.family(runtime, run_id):  # so that a veto leaves everything as it was
+        veto(each)
     run = StoredRun(runtime, run_id)
     if (fate := await cancel(run, veto, force=force, erasing=True)) is Fate.HELD:
         raise Busy(f"The run {run_id} has ended, and is kept until a hold of it can be released.")
     children = [each async for each in labels.find(runtime, Label(labels.PARENT, run_id))]
-    removed = sum([await erase(runtime, child, lambda _: None, force=force) for child in children])
+    removed = sum([await erase(runtime, child, veto, force=force) for child in children])
     if fate is not None:  # it no longer counts as sharing its events
         await run.delete()
     await _erase_owned(runtime, Label(labels.OWNER, f"run {run_id}"))
@@ -83,8 +85,8 @@ async def runs_of(runtime: Runtime, user: str) -> list[str]:
 async def erase_user(runtime: Runtime, user: str, veto: Veto, *, force: bool = False) -> int:
     run_ids = await runs_of(runtime, user)
     for run_id in run_ids:  # so that a veto leaves everything as it was
-        if run := await finding.read(runtime, run_id):
-            veto(summarise(run))
+        for each in await finding.family(runtime, run_id):
+            veto(each)
     removed = 0
     for run_id in run_ids:
         try:
