@@ -8,6 +8,8 @@ from jinja2 import nodes
 from jinja2.runtime import Context
 from markupsafe import Markup, escape
 
+from .packaged import context_of
+
 PACKAGED = "effectful/"
 _PIECES = {"title": "title", "intro": "text", "problems": "invalid", "back": "back", "progress": "progress"}
 _OF_THE_FORM = frozenset({"content", "fields", "field", "actions", "effectful_main"})
@@ -128,7 +130,7 @@ class Layout:
         variables = {**page.get_all(), **page["_own"], "_layout": None}
         if "title" in page:
             variables["title"] = page["title"] if "_" in self._outline.reads else page["_t"](page["title"])
-        around, packaged = self._template.new_context(variables, shared=True), self._base.blocks
+        around, packaged = context_of(self._template, variables), self._base.blocks
         ours = {*packaged, *_OF_THE_FORM, self._slot}
         for name, blocks in page.blocks.items():
             if name != "title" and blocks[0] is packaged.get(name):  # the site has nothing to say in it
@@ -140,6 +142,7 @@ class Layout:
                 around.blocks[name] = [*sites, *around.blocks.get(name, ())]
         around.blocks[self._slot] = [slot, *around.blocks.get(self._slot, ())]
         html = "".join(self._template.root_render_func(around))
+        around.blocks = {}  # the slot refers back to it, and would leave the whole request to the garbage collector
         if unused:
             raise jinja2.TemplateRuntimeError(
                 f"The layout {self._template.name} did not draw a block named {self._slot!r}, so the page would be "

@@ -34,6 +34,12 @@ class _Context(Context):
         return inner
 
 
+def context_of(template: jinja2.Template, variables: dict[str, Any]) -> Context:
+    """With just these variables. `Template.new_context` would also list the globals, which takes longer."""
+    environment = template.environment
+    return environment.context_class(environment, variables, template.name, template.blocks)
+
+
 environment = jinja2.Environment(
     loader=jinja2.PackageLoader("effectful.web"),
     autoescape=True,
@@ -74,7 +80,7 @@ def _field(control: Control) -> Markup:
 
 def _drawn(control: Control, say: Callable[[Any], Any]) -> Markup:
     template = environment.get_template("field.html")
-    return Markup("".join(template.root_render_func(template.new_context({"field": control, "_t": say}, shared=True))))
+    return Markup("".join(template.root_render_func(context_of(template, {"field": control, "_t": say}))))
 
 
 def _default_button(body: str) -> Markup:

@@ -108,7 +108,7 @@ class Templates:
         }
         try:
             with speaker.bind(lambda: speech):
-                return "".join(template.root_render_func(template.new_context(variables, shared=True)))
+                return "".join(template.root_render_func(packaged.context_of(template, variables)))
         except Exception:
             template.environment.handle_exception()
 
