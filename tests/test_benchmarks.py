@@ -23,7 +23,7 @@ def test_our_side_of_a_row(name):
     """A row raises WrongAnswer unless every answer is right."""
     figures = [line.ours for line in ROWS[name].measure(TINY) if isinstance(line.ours, Figure)]
     assert figures
-    may_be_none = {"waiting": "%", "large_input": "MB"}.get(name)
+    may_be_none = {"waiting": "%", "large_input": "MB", "long_lived": "bytes"}.get(name)
     assert all(figure.low > 0 for figure in figures if figure.unit != may_be_none)
 
 

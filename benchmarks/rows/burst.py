@@ -46,12 +46,17 @@ def _rates(scale: Scale, kind: str, app: str, tree: str, count: int) -> dict[str
         events = _last_of(worker, count) - sent
         _until_idle(worker)
 
-        due = time.monotonic() + 1.25 * starting + scale.seconds
-        start(worker, range(count, 2 * count), due)
-        if scale.rounds > 1:
-            check(worker.get("/woken")["runs"], count, "the runs that had gone on when the last one began to sleep")
-        timers = _last_of(worker, 2 * count) - due
+        timers = _timers(worker, count, 1.25 * starting + scale.seconds)
     return {_EVENTS: count / events, _TIMERS: count / timers}
+
+
+def _timers(worker: Server, count: int, lead: float) -> float:
+    """The seconds from when they all fall due. If they were not all asleep by then, it tries again with more `lead`."""
+    before, due = worker.get("/woken")["runs"], time.monotonic() + lead
+    start(worker, range(before, before + count), due)
+    in_time = time.monotonic() < due
+    seconds = _last_of(worker, before + count) - due
+    return seconds if in_time else _timers(worker, count, 2 * lead)
 
 
 def _until_idle(worker: Server) -> None:
