@@ -41,6 +41,14 @@ class _Queue:
         self.jobs: dict[str, asyncio.Task[None]] = {}
         self.young: set[asyncio.Task[None]] = set()
 
+    async def next_look(self, *, at_once: bool) -> None:
+        """An idle worker does little else, so this avoids the exceptions of `asyncio.timeout`."""
+        timer = asyncio.get_running_loop().call_later(0 if at_once else self.every, self.wanted.set)
+        try:
+            await self.wanted.wait()
+        finally:
+            timer.cancel()
+
 
 class Poller:
     """It lives on one event loop. Each job has a task of its own, so one that hangs holds up no other."""
@@ -95,7 +103,7 @@ class Poller:
                 queue.young.add(task)
                 task.add_done_callback(queue.young.discard)
             if len(jobs) < room or not queue.young:
-                await _is_set(queue.wanted, 0 if self._closed.is_set() else queue.every)
+                await queue.next_look(at_once=self._closed.is_set())
             else:  # there may be more
                 await asyncio.wait(queue.young, timeout=_SLOW)
                 queue.young.clear()
