@@ -5,7 +5,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Collection, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from effectful._serialization.envelope import seal, unseal
@@ -25,8 +25,10 @@ def multiply(path: str, times: int, *, keys: Collection[str] | None = None, expi
     with other runs, such as its flow's, and gets new ones in place of the rest. Nobody ever sends it an event.
     """
     tails = ["".join(each) for each in itertools.islice(itertools.product(_DIGITS, repeat=_TAIL), times)]
-    with closing(sqlite3.connect(path, timeout=60)) as db:
-        db.executescript(f"PRAGMA synchronous = OFF; PRAGMA cache_size = -{_CACHE_KIB};")
+    with closing(sqlite3.connect(path, timeout=0)) as db:
+        with suppress(sqlite3.OperationalError):  # a worker has it open. A store that opens it turns the log on again.
+            db.execute("PRAGMA journal_mode = OFF")
+        db.executescript(f"PRAGMA busy_timeout = 60000; PRAGMA synchronous = OFF; PRAGMA cache_size = -{_CACHE_KIB};")
         tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
         db.execute("CREATE TEMP TABLE tails (tail TEXT)")
         db.executemany("INSERT INTO tails VALUES (?)", zip(tails))

@@ -13,7 +13,7 @@ from effectful.web import Flows, Limits, receive
 from ..harness.copies import multiply
 from ..harness.figures import Compare, Figure, Line, Target
 from ..harness.rounds import Scale, check, cpu_each, interleave
-from ..harness.servers import SECRET, Database
+from ..harness.servers import SECRET, Database, memory_folder
 
 _REAL = 100  # runs that are started. The others are copies of them.
 _STUCK = 3
@@ -38,10 +38,11 @@ async def order(number: int) -> None:
 
 def measure(scale: Scale) -> Iterator[Line]:
     few, many = max(scale.of(1000), _REAL), scale.of(1_000_000)
+    folder = memory_folder(6000 * many)
     logging.getLogger("effectful").addHandler(quiet := logging.NullHandler())
     with ExitStack() as stack, asyncio.Runner() as runner:
         stack.callback(logging.getLogger("effectful").removeHandler, quiet)
-        apps = {size: runner.run(_filled(Database("SQLite", stack), size)) for size in (few, many)}
+        apps = {size: runner.run(_filled(Database("SQLite", stack, folder), size)) for size in (few, many)}
 
         def turn(flows: Flows, queries: list[Query]) -> Callable[[], float]:
             return cpu_each(scale, lambda: runner.run(_search(flows, queries)), _REAL)
