@@ -97,6 +97,9 @@ def test_nothing_is_lost_in_an_upgrade_or_a_rollback(ferry):
         assert set(call(new, "runs", "ann")) == {stuck, keyed, idle}
         assert call(new, "runs", "ann", state="stuck") == [stuck]
         assert start(new, "nap", "keyed", user="ann", key="once", seconds=YEAR) == keyed
+        ours = start(new, "listen", "ours", key="ours", event="never")
+        assert start(old, "listen", "ours", key="ours", event="nor this") is UNAVAILABLE
+        assert start(new, "listen", "ours", key="ours", event="never") == ours
         assert call(new, "erase", user="bob") == len(erased)
         assert (erased & ferry.entries(), call(new, "runs", "bob")) == (set(), [])
         sold = ["erased", *_sell_in_every_order(ferry)]

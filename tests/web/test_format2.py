@@ -87,6 +87,16 @@ def test_erasing_a_user_removes_their_finished_and_unfinished_runs_and_releases_
     assert {f"release {kind}" for kind in ("held", "event", "checkpoint", "failed", "unreleased")} <= set(journal)
 
 
+def test_a_key_that_is_kept_from_earlier_workers_is_no_run_and_is_swept(client):
+    before = entries(client)
+    run = client.portal.call(partial(client.flows.start, remind, {"name": "cem"}, key="new"))
+    (reservation,) = {each for each in entries(client) - before if not each.startswith("~")} - {run.id}
+    assert client.portal.call(client.flows._engine.summary, reservation) is None
+    client.clock.offset += 8 * 86_400
+    client.portal.call(client.flows.sweep)
+    assert client.portal.call(client.flows._engine.store.read, reservation, ()).version == 0
+
+
 def test_alarms_ring_with_nobody_there(client):
     client.clock.offset += max(PAUSE, NAP)
     expected = {STORED["charge"], "serve failed", "serve undelivered", "release unreleased", "remind bob"}

@@ -69,6 +69,8 @@ class Runtime:
             self.store = Namespace(self.store, self.name)
         self.local = isinstance(self.given_store, MemoryStore | SQLiteStore)
         self.unlocked = False
+        self.has_old_runs: bool | None = None
+        """Whether the store had runs of an earlier release when this process looked. None until it has."""
         self.written: OrderedDict[str, Any] = OrderedDict()
         """What this process has lately written, by id, since the next piece of work will most likely want it."""
         self.young_claims: WeakKeyDictionary[asyncio.AbstractEventLoop, set[Any]] = WeakKeyDictionary()

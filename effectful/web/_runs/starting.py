@@ -12,7 +12,7 @@ from . import machine
 from .background.ending import end
 from .callers import Caller
 from .errors import NotYours, Superseded
-from .legacy import formats
+from .legacy import formats, upgrading
 from .limits import Limits
 from .runtime import Runtime
 from .state import CANCELLED, TURN, Ending, Finished, Starting, State
@@ -95,7 +95,10 @@ async def _start_once(run: StoredRun, caller: Caller, start: Start) -> Started:
     """
     runtime = run.runtime
     patience = Patience(runtime.limits.wait)
+    assert start.key is not None
     while True:
+        if start.lasting and await upgrading.has_old_runs(runtime):
+            await formats.reserve_key(runtime, start.route, start.key)
         rivals = await _rivals(runtime, caller, start)
         if started := [each for each in rivals if not isinstance(each.state.phase, Starting)]:
             _check_owner(started[0], caller)

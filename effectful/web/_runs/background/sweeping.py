@@ -18,10 +18,11 @@ from ..errors import TooNew
 from ..events import trimming
 from ..events.streams import Stream
 from ..legacy import upgrading
-from ..legacy.formats import ALARM
+from ..legacy.formats import ALARM, is_reservation
 from ..runtime import Runtime, log
 from ..schedule import CHORES
 from ..state import EXPIRED, Finished
+from ..storage import notes
 from ..storage.ids import ASIDE, EVENT, NAMED
 from ..storage.run import StoredRun
 from .ending import Fate, Unloadable, end, note
@@ -64,7 +65,10 @@ async def remove(runtime: Runtime, run_id: str, grace: float | None = None) -> F
     grace = min(_GRACE, runtime.limits.idle) if grace is None else grace
     readable = False
     try:
-        if await run.find() is None or not run.lapsed:
+        found = await run.find() is not None
+        if not found and run.lapsed and await is_reservation(runtime, run_id):
+            await notes.remove_expired(runtime, run_id, run.version)
+        if not (found and run.lapsed):
             return Fate.TAKEN
         readable = True
         if runtime.around and not (runtime.host.serves(run.status.home) or isinstance(run.state.phase, Finished)):

@@ -40,6 +40,7 @@ ENTRY = "v"  # the one record of an event or a list
 ANY_STREAM = "?"
 
 _FIRST_STATUS = "run"
+_RESERVED = "reserved"
 _WAKE = "wake"  # the claim under which a worker of format 2 resumes a wait
 _NEW_RUN = re.compile(r"r[0-9a-f]{11}.{10}")
 
@@ -80,9 +81,9 @@ class _Status(NamedTuple):
 
 
 async def first_status(runtime: Runtime, run_id: str) -> tuple[Any, ...] | None:
-    (data,) = (await runtime.store.read(run_id, (_FIRST_STATUS,))).records
+    data, reserved = (await runtime.store.read(run_id, (_FIRST_STATUS, _RESERVED))).records
     try:
-        fields: tuple[Any, ...] | None = runtime.unseal(run_id, _FIRST_STATUS, data) if data else None
+        fields: tuple[Any, ...] | None = runtime.unseal(run_id, _FIRST_STATUS, data) if data and not reserved else None
     except StoreUnavailable:  # the signpost
         raise TooNew("a run has just been written in a later format") from None
     return fields
@@ -185,6 +186,20 @@ def signpost(runtime: Runtime, entry_id: str, key: str = _FIRST_STATUS) -> dict[
     an event without waking those who wait for it. With it they answer 503, and leave the entry alone.
     """
     return {key: runtime.seal(entry_id, key, _SIGNPOST)}
+
+
+async def reserve_key(runtime: Runtime, route: str, key: str) -> None:
+    """A worker of format 2 cannot see our runs' keys. With a signpost where it looks, it starts no second run.
+
+    The write fails if that worker's run is there already, or an earlier reservation.
+    """
+    run_id = keyed_ids(runtime, route, key)[0]
+    records = {**signpost(runtime, run_id), _RESERVED: b"1"}
+    await runtime.store.write(run_id, 0, records, keep=runtime.limits.idle, durable=True)
+
+
+async def is_reservation(runtime: Runtime, run_id: str) -> bool:
+    return (await runtime.store.read(run_id, (_RESERVED,))).records[0] is not None
 
 
 # Events and lists

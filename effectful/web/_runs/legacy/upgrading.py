@@ -83,17 +83,27 @@ async def _prune(runtime: Runtime, list_id: str) -> None:
     await formats.strike_off(runtime, list_id, spent)
 
 
+async def has_old_runs(runtime: Runtime) -> bool:
+    """It looks once, at a sample, so that this costs the same with any number of runs."""
+    if runtime.has_old_runs is None:
+        async with contextlib.aclosing(runtime.store.scan(expired=False)) as ids:
+            sample = [each for _ in range(_SAMPLE) if (each := await anext(ids, None))]
+        runtime.has_old_runs = any([await _is_old(runtime, each) for each in sample if _may_be_an_old_run(each)])
+    return runtime.has_old_runs
+
+
+async def _is_old(runtime: Runtime, run_id: str) -> bool:
+    with contextlib.suppress(InvalidContinuation, TooNew):
+        return await (run := StoredRun(runtime, run_id)).find() is not None and run.format < FORMAT
+    return False
+
+
 async def warn_of_old_runs(runtime: Runtime) -> None:
-    """It looks at a sample, so that starting a worker costs the same with any number of runs."""
-    async with contextlib.aclosing(runtime.store.scan(expired=False)) as ids:
-        sample = [each for _ in range(_SAMPLE) if (each := await anext(ids, None))]
-    for run in (StoredRun(runtime, each) for each in sample if _may_be_an_old_run(each)):
-        with contextlib.suppress(InvalidContinuation, TooNew):
-            if await run.find() is not None and run.format < FORMAT:
-                return log.warning(
-                    "the store has runs of an earlier release. They go on, but flows.runs() and the console do not "
-                    "find them by flow or state until `effectful upgrade` has converted them."
-                )
+    if await has_old_runs(runtime):
+        log.warning(
+            "the store has runs of an earlier release. They go on, but flows.runs() and the console do not find them "
+            "by flow or state until `effectful upgrade` has converted them."
+        )
 
 
 def _may_be_an_old_run(entry_id: str) -> bool:
