@@ -1,5 +1,6 @@
 """An app that release 0.2 and this code can both serve, with its `Flows` within reach of a test."""
 
+import asyncio
 import json
 import os
 from functools import partial
@@ -46,6 +47,14 @@ async def cross(name):
 @resumable
 async def listen(name, event):
     note("heard", name, await receive(event))
+
+
+@resumable
+async def dawdle(name):
+    note("heard", name, await receive("gong"))
+    while not Path("calm").exists():
+        await asyncio.sleep(0.02)
+    note("heard", name, await receive("whistle"))
 
 
 @resumable

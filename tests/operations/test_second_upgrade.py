@@ -195,3 +195,19 @@ def test_a_script_without_background_wakes_the_runs_of_the_release(ferry):
     asyncio.run(send())
     with ferry.new:
         ferry.expect("heard", ["a rings", "b rings"])
+
+
+@pytest.mark.parametrize(("store_url", "ferry"), [("sqlite", "")], indirect=True)
+@pytest.mark.parametrize("dies", [False, True], ids=["it lives", "it dies"])
+def test_a_step_of_the_old_worker_runs_again_only_if_that_dies(ferry, dies):
+    old, new = ferry.old, ferry.new
+    ferry.start(old, "dawdle", "slow")
+    assert ferry.call(old, "send", "gong", "booms")
+    ferry.expect("heard", ["slow booms"])
+    with new:
+        ferry.start(new, "listen", "quick", event="gong")  # which converts the event
+        if dies:
+            old.kill()
+        (ferry.folder / "calm").touch()
+        assert ferry.call(new if dies else old, "send", "whistle", "blows")
+        ferry.expect("heard", ["slow booms"] * (1 + dies) + ["quick booms", "slow blows"])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from effectful import InvalidContinuation
 from effectful.stores._indexing import Due, Index
 
+from .. import machine
 from ..errors import TooNew
 from ..legacy import formats
 from ..runtime import FOREVER, Runtime, log
@@ -165,13 +166,17 @@ class Stream:
     async def _label_waiters(self, old: formats.OldEvent) -> None:
         """Format 2 lists them here instead. Writing one gives it its label, and has a worker look for the event.
 
-        That worker also puts its due time right, which a script that only sends cannot know.
+        That worker also puts its due time right, which a script that only sends cannot know. A run that is in the
+        middle of a step gets an alarm instead, since writing it would make an earlier worker's step run twice.
         """
         for run_id in () if old.delivered else await formats.waiters(self.runtime, self.id, old.waiters):
             run = StoredRun(self.runtime, run_id)
-            while await run.find() is not None and run.format < FORMAT and not run.lapsed:
-                if await run.save(run.status.copy(), durable=True, ready=True):
-                    break
+            if await run.find() is None or run.format == FORMAT or run.lapsed:
+                continue
+            async with run.claims() as claims:
+                free = await run.claim(claims, machine.claims(run.state))
+                if not (free and await run.save(run.status.copy(), {}, claims, last=True, durable=True, ready=True)):
+                    await formats.set_alarm(self.runtime, run_id, run.version)
 
     async def remove(self) -> bool:
         """False if it has changed since it was read."""

@@ -31,6 +31,7 @@ from ..state import (
     Stuck,
     Waiting,
 )
+from ..storage.ids import random_text
 from ..storage.records import Page
 from ..storage.status import Status, unpack_hold
 
@@ -225,6 +226,11 @@ async def waiters(runtime: Runtime, entry_id: str, count: int) -> set[str]:
         records = (await runtime.store.read(entry_id, keys)).records
         found |= {runtime.unseal(entry_id, key, data)[0] for key, data in zip(keys, records, strict=True) if data}
     return found
+
+
+async def set_alarm(runtime: Runtime, run_id: str, version: int) -> None:
+    """It rings at once, and goes on ringing until the run has been converted or has left its wait."""
+    await runtime.store.write(f"{ALARM}{version}.{random_text(6)}.{run_id}", 0, {}, keep=0, durable=True)
 
 
 def alarm_target(alarm_id: str) -> str:
