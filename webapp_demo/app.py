@@ -39,8 +39,7 @@ app = Starlette(
         flows.route("/subscribe", subscribe),
         flows.route("/expenses", approval.desk),
         flows.route("/expenses/claim", approval.claim),
-        # Only `spawn` starts it.
-        flows.route("/expenses/approve", approval.approve, methods=[]),  # type: ignore[arg-type]
+        flows.route("/expenses/approve", approval.approve, methods=[]),  # only `spawn` starts it
         Route("/expenses/sign-in/{role}", approval.sign_in, methods=["POST"]),
         Mount("/console", flows.console(allow=lambda request: role(request) == "manager"), name="console"),
         Route("/healthz", flows.health),

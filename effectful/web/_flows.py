@@ -133,7 +133,7 @@ class Flows:
     def route(
         self,
         path: str,
-        flow: Callable[..., Awaitable[Response | None]],
+        flow: Callable[..., Awaitable[object]],
         *,
         name: str | None = None,
         middleware: Sequence[Middleware] | None = None,
@@ -171,7 +171,7 @@ class Flows:
         self,
         router: "FastAPI | APIRouter",
         path: str,
-        flow: Callable[..., Awaitable[Response | None]],
+        flow: Callable[..., Awaitable[object]],
         *,
         dependencies: Sequence[Any] | None = None,
         name: str | None = None,
