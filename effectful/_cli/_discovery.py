@@ -52,7 +52,7 @@ def _places_among(routes: Iterable[Any], prefix: str, above: tuple[object, ...])
     for route in routes:
         if (included := _included(route)) is not None:
             yield from _places_among(included, prefix, above)
-        elif isinstance(route, FlowRoute):
+        elif type(getattr(route, "offer", None)) is Offer:  # from `flows.route`
             yield route, prefix + route.path
         elif isinstance(getattr(endpoint := getattr(route, "endpoint", None), "offer", None), Offer):
             if getattr(endpoint, "starts", False):

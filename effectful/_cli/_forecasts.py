@@ -141,6 +141,8 @@ def _against_dependencies(stored: StoredRun, sealed: Sealed) -> str | None:
 
 async def _against_results(stored: StoredRun, run: Summary, newest: Sealed) -> str | None:
     """The flow can only wait for a child whose handle it has kept."""
+    if not run.epoch:  # a spawn would have retired its earlier pages
+        return None
     results = await stored.results({*run.children, *_words_in(stored, newest)})
     arrival = await stored.arrival() if run.cause else None
     values = [*map(stored.load, results), arrival and stored.value(arrival)]

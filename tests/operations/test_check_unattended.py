@@ -11,6 +11,8 @@ from .conftest import booking
 from .helpers import run_of
 from .test_check import named
 
+pytestmark = pytest.mark.once
+
 CLEAN = (0, "This code would strand 0 of 1 waiting flow.\n")
 
 BY_HEADER = (
@@ -152,6 +154,16 @@ def test_so_does_a_changed_mount(office, prefix, status):
     assert office("check").status == status
     with office.open() as client:
         assert visit(client, url).status == (404 if status else 200)
+
+
+def test_and_a_router_with_a_plain_route(office):
+    included = "app.include_router(APIRouter(routes=[flows.route('/{guest}/book', book)]), prefix='%s')"
+    office.deploy(MOUNTED, append=included % "/west")
+    with office.open() as client:
+        assert visit(client, "/west/ann/book").title == "Welcome"
+    assert office("check")[:2] == CLEAN
+    office.deploy(MOUNTED, append=included % "/east")
+    assert "its route has moved to /east/{guest}/book" in office("check").out
 
 
 def test_a_root_path_is_no_prefix(office):
