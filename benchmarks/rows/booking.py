@@ -13,6 +13,7 @@ from ..harness.rounds import Scale, check
 from ..harness.servers import Database, Server, lacks_store, serve
 
 _PAUSE = 0.3  # seconds in which a worker finishes what it has begun
+_FIRST_SWEEP = 0.6  # with those pauses, more than the second after which it comes
 
 
 def measure(scale: Scale) -> Iterator[Line]:
@@ -31,14 +32,16 @@ def _count(kind: str, tree: str) -> int:
     """Those of a second booking, so that nothing is counted that a worker does only once."""
     with ExitStack() as stack:
         server = stack.enter_context(serve("benchmarks.booking.app:app", Database(kind, stack).url, tree))
-        before = _book(server)
-        operations = _book(server) - before
+        _book(server)
+        time.sleep(_FIRST_SWEEP)
+        before = Counter(server.get("/operations"))
+        _book(server)
+        operations = Counter(server.get("/operations")) - before
     print(f"  {dict(operations)}")
     return operations.total()
 
 
-def _book(server: Server) -> Counter[str]:
-    """Returns all the operations so far."""
+def _book(server: Server) -> None:
     cookies: dict[str, str] = {}
     with Connection(server.port) as connection:
         url, page = connection.open("/book", cookies)
@@ -51,4 +54,3 @@ def _book(server: Server) -> Counter[str]:
             url, page = connection.open(url, cookies)
     check("A1 is yours" in page, True, "whether the last page is the receipt")
     time.sleep(_PAUSE)
-    return Counter(server.get("/operations"))

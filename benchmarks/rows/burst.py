@@ -43,7 +43,7 @@ def _rates(scale: Scale, kind: str, app: str, tree: str, count: int) -> dict[str
 
         sent = time.monotonic()
         worker.get("/send", first=0, count=count)
-        events = _last_of(worker, count) - sent
+        events = _moments(worker, count)[-1] - sent
         _until_idle(worker)
 
         timers = _timers(worker, count, 1.25 * starting + scale.seconds)
@@ -51,12 +51,12 @@ def _rates(scale: Scale, kind: str, app: str, tree: str, count: int) -> dict[str
 
 
 def _timers(worker: Server, count: int, lead: float) -> float:
-    """The seconds from when they all fall due. If they were not all asleep by then, it tries again with more `lead`."""
+    """The seconds from the first to the last. If they were not all asleep in time, it tries again with more `lead`."""
     before, due = worker.get("/woken")["runs"], time.monotonic() + lead
     start(worker, range(before, before + count), due)
     in_time = time.monotonic() < due
-    seconds = _last_of(worker, before + count) - due
-    return seconds if in_time else _timers(worker, count, 2 * lead)
+    moments = _moments(worker, before + count)
+    return moments[-1] - moments[before] if in_time else _timers(worker, count, 2 * lead)
 
 
 def _until_idle(worker: Server) -> None:
@@ -68,9 +68,9 @@ def _until_idle(worker: Server) -> None:
             return
 
 
-def _last_of(worker: Server, count: int) -> float:
-    """When the last of so many runs went on."""
+def _moments(worker: Server, count: int) -> list[float]:
+    """When each of so many runs went on."""
     wait_until(lambda: time.sleep(0.1) or worker.get("/woken")["runs"] >= count, "the runs to go on", 600)
-    woken = worker.get("/woken")
-    check(woken["times"], count, "how often a run went on")
-    return float(woken["last"])
+    moments: list[float] = worker.get("/moments")
+    check(len(moments), count, "how often a run went on")
+    return moments

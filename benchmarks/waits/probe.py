@@ -17,14 +17,13 @@ _QUIET = 0.05  # seconds after a send in which no request competes with the waki
 
 _delays: dict[int, float] = {}
 _times: Counter[int] = Counter()
-_last = 0.0
+_moments: list[float] = []
 
 
 def went_on(number: int, due: float) -> None:
     """The line after the wait. `due` is when the event was sent, or when the sleep was to end."""
-    global _last
-    _last = time.monotonic()
-    _delays[number] = _last - due
+    _moments.append(now := time.monotonic())
+    _delays[number] = now - due
     _times[number] += 1
 
 
@@ -62,6 +61,10 @@ def routes(
         return JSONResponse(_delays.pop(number))
 
     async def count(request: Request) -> Response:
-        return JSONResponse({"runs": len(_times), "times": _times.total(), "last": _last})
+        return JSONResponse({"runs": len(_times), "times": len(_moments)})
 
-    return [Route("/start", start_some), Route("/send", send_some), Route("/delay", delay), Route("/woken", count)]
+    async def moments(request: Request) -> Response:
+        return JSONResponse(_moments)
+
+    endpoints = {"/start": start_some, "/send": send_some, "/delay": delay, "/woken": count, "/moments": moments}
+    return [Route(path, endpoint) for path, endpoint in endpoints.items()]
