@@ -74,7 +74,7 @@ class SQLiteFile:
                     async with asyncio.timeout(deadline - time.monotonic()):
                         if grouped:
                             self._grouping.append(groups.Job(job := Future[T](), operation, args))
-                            self._thread.submit(self._commit_group)
+                            asyncio.get_running_loop().call_soon(self._start_group)
                         else:
                             job = self._thread.submit(self._run_slow, operation, args, writes)
                         return await asyncio.wrap_future(job)
@@ -139,6 +139,10 @@ class SQLiteFile:
     def _run_slow(self, operation: Callable[..., T], args: tuple[Any, ...], writes: bool) -> T:
         self._let_overtake()
         return self._run_here(operation, args, writes)
+
+    def _start_group(self) -> None:
+        """Only once the tasks that are ready have run. They may join it, and would fight the thread for the GIL."""
+        self._thread.submit(self._commit_group)
 
     def _commit_group(self) -> None:
         def run(group: list[groups.Job]) -> list[Any]:
