@@ -43,7 +43,9 @@ class _Queue:
 
     async def next_look(self, *, at_once: bool) -> None:
         """An idle worker does little else, so this avoids the exceptions of `asyncio.timeout`."""
-        timer = asyncio.get_running_loop().call_later(0 if at_once else self.every, self.wanted.set)
+        if at_once or self.wanted.is_set():
+            return await asyncio.sleep(0)  # a store may answer without ever yielding to requests
+        timer = asyncio.get_running_loop().call_later(self.every, self.wanted.set)
         try:
             await self.wanted.wait()
         finally:
@@ -81,6 +83,7 @@ class Poller:
             await asyncio.wait(jobs)
 
     async def _repeat(self, delay: float, look: Callable[[], Awaitable[None]]) -> None:
+        """Each `look` ends by waiting for the time of the next."""
         pause, down = delay, False
         while not await _is_set(self._closed, pause):
             try:
@@ -177,6 +180,4 @@ async def _is_set(event: asyncio.Event, within: float) -> bool:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(within):
                 await event.wait()
-    elif not event.is_set():
-        await asyncio.sleep(0)
     return event.is_set()
