@@ -219,8 +219,8 @@ class State(NamedTuple):
     @property
     def deadline(self) -> float | None:
         """Of the newest page."""
-        earliest = self.earliest(self.phase.deadlines) if isinstance(self.phase, AtPage | Waiting) else None
-        return earliest.at if earliest else None
+        deadlines: tuple[Deadline, ...] = getattr(self.phase, "deadlines", ())
+        return min(map(self.as_extended, deadlines)).at if deadlines else None
 
     def earliest(self, deadlines: Iterable[Deadline]) -> Deadline | None:
         return min(map(self.as_extended, deadlines), default=None) if deadlines else None
@@ -255,7 +255,8 @@ class State(NamedTuple):
 
     @property
     def failures(self) -> list[Failure]:
-        return [each for each in (self.failure, *(self.holds[name].failure for name in self.strays)) if each]
+        of_releases = [self.holds[name].failure for name in self.strays] if self.holds else []
+        return [*filter(None, [self.failure, *of_releases])]
 
     @property
     def is_stuck(self) -> bool:

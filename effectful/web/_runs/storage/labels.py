@@ -4,6 +4,7 @@ The store sees each as a keyed digest, once under every secret that its writer h
 at each write, so it can be found for just as long as it can be read, whatever secrets come and go.
 """
 
+import functools
 from collections.abc import AsyncIterator, Iterable
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ AWAITS = "awaits"
 OWNER = "owner"  # on an event or a note, so that it is erased with a run or a user
 
 
+@functools.lru_cache(maxsize=1024)
 def in_flow(group: Label, flow: str) -> Label:
     """The part of one of the groups above that belongs to a flow."""
     return Label("flow" if group == UNFINISHED else f"{group.kind} flow", flow)
@@ -44,9 +46,9 @@ def of_run(status: Status, background: bool) -> list[Label]:
     groups = [FINISHED if finished else UNFINISHED]
     if state.cause or not state.newest:
         groups.append(STEPPING)
-    if state.failures or isinstance(state.phase, Ending):
+    if (failures := state.failures) or isinstance(state.phase, Ending):
         groups.append(TROUBLED)
-    if state.is_stuck or (not background and state.cause and state.cause.kind == Cause.COMMIT):
+    if (failures and state.is_stuck) or (not background and state.cause and state.cause.kind == Cause.COMMIT):
         groups.append(STUCK)
     found = [*groups, *[in_flow(each, status.flow) for each in groups]]
     if status.users:

@@ -7,6 +7,7 @@ The smaller records inside it are tuples, so a new field of theirs goes last and
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 from ..state import (
@@ -100,10 +101,12 @@ class Status:
 
 
 def pack(status: Status) -> tuple[int, dict[str, Any], dict[str, Any]]:
-    state = {name: value for name, value in zip(State._fields, status.state, strict=True) if value}
+    state = dict(compress(zip(State._fields, status.state, strict=True), status.state))
+    others = dict(compress(vars(status).items(), vars(status).values()))
+    del others["state"]
     for name in state.keys() & _CODECS.keys():
         state[name] = _CODECS[name].pack(state[name])
-    return FORMAT, state, {name: value for name, value in vars(status).items() if value and name != "state"}
+    return FORMAT, state, others
 
 
 def unpack(state: dict[str, Any], others: dict[str, Any]) -> Status:
