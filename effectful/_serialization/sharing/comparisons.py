@@ -86,7 +86,7 @@ def _tells_apart(frame: Frame, copy: Any, test: ast.cmpop, other: ast.expr) -> b
     """Whether the test is one of identity, against something of a global that may be the original."""
     if not isinstance(test, ast.Is | ast.IsNot) and _has_equality(type(copy)):
         return False
-    if not _is_of_global(frame.point, other):
+    if not _is_of_global(frame.point, other) or ast.unparse(other).startswith("sys.exc"):  # that is the flow's own
         return False
     if isinstance(test, ast.In | ast.NotIn) or isinstance(other, ast.Subscript | ast.Call):
         return True

@@ -139,7 +139,7 @@ class _Caller:
         if run.is_child and not isinstance(response, Response):
             return (await self._last_words(run, Message("Thank you")))._replace(result=response)
         if response is None and (due or not self.present):  # such a flow may have nothing to say to anybody
-            return await self._last_words(run, "Finished")
+            return await self._last_words(run, Message("Finished"))
         return await self._freeze(run, response, f"the flow at {run.route}")
 
     async def _last_words(self, run: CurrentRun, title: str) -> Frozen:

@@ -58,9 +58,10 @@ from .runtime import Runtime, log
 from .spools import Spool
 from .starting import Start, checked_key, current_bindings
 from .state import Deadline, Failure
+from .steps.plans import Destination
 from .steps.sealing import bound, sealing
 from .steps.step import current_step, running
-from .steps.suspensions import FLOW, Destination
+from .steps.suspensions import FLOW
 from .storage.history import Happening
 from .storage.ids import INVITATION, RUN, random_text, run_ids_from
 from .storage.records import Kind

@@ -17,8 +17,8 @@ from .errors import NotAnswerable, Stale, Superseded, TooMuch
 from .questions import BACK, BUTTON, CARRY_ON, CHANGE, EXTEND, Submission
 from .state import Cause, Waiting
 from .steps import waking
+from .steps.plans import Destination, Plan
 from .steps.step import follow_on, take_step
-from .steps.suspensions import Destination, Plan
 from .storage.claims import Patience
 from .storage.records import OUTCOME, STATE, TYPED, Kind, Page, Typed
 from .visits import Visit
@@ -72,7 +72,7 @@ class _Planner:
         key = OUTCOME + page_id + ("" if visit.by == Kind.LINK else submission.digest)
         if plan := self._without_reading(key):
             return plan
-        page, (state, outcome, typed) = await visit.load(STATE + page_id, key, TYPED + page_id)
+        page, (continuation, outcome, typed) = await visit.load(STATE + page_id, key, TYPED + page_id)
         self._page = page
         if submission.unusable and page.kind in Kind.ASKED:
             raise submission.unusable
@@ -87,7 +87,7 @@ class _Planner:
             return await self._handing_over(destination)
         if self._action == EXTEND and not visit.retired(page) and not self._is_late(page):
             return await self._extend(page)
-        if isinstance(overdue := await self._overdue(page, state), Plan | Destination):
+        if isinstance(overdue := await self._overdue(page, continuation), Plan | Destination):
             return overdue
         if self._action == CARRY_ON:
             self._check_room()
@@ -98,7 +98,7 @@ class _Planner:
             return Destination(page_id)
         if self._action == CHANGE and page.kind == Kind.REVIEW:
             return await self._change(key, page)
-        return self._answer(Plan(key, page_id, page, state, submission, typed=typed is not None))
+        return self._answer(Plan(key, page_id, page, continuation, submission, typed=typed is not None))
 
     def _without_reading(self, key: str) -> Plan | None:
         """For a page that this worker has just made. If the run has changed, the claim fails and the next try reads."""
@@ -131,7 +131,7 @@ class _Planner:
         deadline = self._run.state.earliest(page.deadlines)
         return deadline is not None and deadline.at <= self._run.runtime.now()
 
-    async def _overdue(self, page: Page, state: bytes | None) -> Plan | Destination | None:
+    async def _overdue(self, page: Page, continuation: bytes | None) -> Plan | Destination | None:
         """Whatever the run has to do first, or in place of this page."""
         visit, run = self._visit, self._run
         if late := self._is_late(page):
@@ -145,7 +145,7 @@ class _Planner:
             return await self._handing_over(destination) if own and button is None else destination
         if late and (run.state.deadline or run.state.inside):  # another tab has renewed what this page was part of
             return visit.newest()
-        return Plan(None, visit.page_id, page, state, cause=Cause(Cause.DEADLINE)) if late else None
+        return Plan(None, visit.page_id, page, continuation, cause=Cause(Cause.DEADLINE)) if late else None
 
     async def _pressed(self, page: Page) -> str | None:
         """The button of the present wait that this submission presses, if any."""
@@ -179,8 +179,8 @@ class _Planner:
         previous = await run.read_page(page.previous)
         if previous.holds:  # no code inside a hold may run for a mere look
             return await self._fill_in(page)
-        state = await run.read(STATE + page.previous)
-        return Plan(OUTCOME + visit.page_id + BACK, page.previous, previous, state, revisit=page.given)
+        continuation = await run.read(STATE + page.previous)
+        return Plan(OUTCOME + visit.page_id + BACK, page.previous, previous, continuation, revisit=page.given)
 
     async def _fill_in(self, page: Page) -> Destination:
         run, key = self._run, f"{TYPED}{page.previous}"

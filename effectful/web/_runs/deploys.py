@@ -8,7 +8,7 @@ from .answers import trails
 from .answers.trails import Carry
 from .callers import Dependencies
 from .errors import Stale
-from .steps.suspensions import Plan
+from .steps.plans import Plan
 from .storage.ids import new_page_id
 from .storage.records import START, STATE, TYPED, Given, Kind, Page, Typed
 from .storage.run import StoredRun
@@ -48,21 +48,21 @@ async def plan(visit: Visit, key: str, page: Page, typed: bytes | None) -> Plan:
 
     async def latest(dependencies: Dependencies) -> tuple[int, bytes | None]:
         for number in reversed(range(len(trail))):
-            state = await run.read(STATE + trail[number].page)
+            continuation = await run.read(STATE + trail[number].page)
             try:
-                dependencies.unseal(run, STATE + trail[number].page, state or b"")
+                dependencies.unseal(run, STATE + trail[number].page, continuation or b"")
             except StaleContinuation:
                 continue
-            return number, state
+            return number, continuation
         return 0, None
 
-    number, state = await visit.caller.within(latest)
+    number, continuation = await visit.caller.within(latest)
     rest = [*trail[number:], *own, *unused]
-    if state is None:
+    if continuation is None:
         return Plan(key, again=Page("", 0, None, carry=carry), trail=rest, arguments=await arguments_of(run))
     resumed = await run.read_page(trail[number].page)
     again = resumed._replace(carry=carry)
-    return Plan(key, trail[number].page, resumed, state, again=again, trail=rest)
+    return Plan(key, trail[number].page, resumed, continuation, again=again, trail=rest)
 
 
 async def _still_ahead(run: StoredRun, carry: Carry, behind: list[Given]) -> list[Given]:

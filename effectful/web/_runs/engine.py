@@ -22,8 +22,8 @@ from .questions import Submission
 from .runtime import Runtime
 from .schedule import STEPS
 from .starting import Start
+from .steps.plans import Destination
 from .steps.scopes import inherited
-from .steps.suspensions import Destination
 from .storage import notes
 from .storage.history import Happening
 from .storage.run import StoredRun

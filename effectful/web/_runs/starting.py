@@ -16,9 +16,9 @@ from .legacy import formats, upgrading
 from .limits import Limits
 from .runtime import Runtime
 from .state import CANCELLED, TURN, Ending, Finished, Starting, State
+from .steps.plans import Destination, Plan
 from .steps.sealing import INHERITED
 from .steps.step import follow_on, take_step
-from .steps.suspensions import Destination, Plan
 from .storage import labels
 from .storage.claims import Patience
 from .storage.records import START

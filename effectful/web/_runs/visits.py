@@ -19,8 +19,8 @@ from .errors import Expired, Moved, NoSuchPage, NotYours, Stale
 from .legacy import format1
 from .questions import Answers, Invalid, Question
 from .state import Deadline, Finished, Waiting
+from .steps.plans import Destination
 from .steps.sealing import opened
-from .steps.suspensions import Destination
 from .storage.claims import Patience
 from .storage.ids import INVITATION
 from .storage.records import LATE, MEMORY, OUTCOME, PAGE, TYPED, Kind, Outcome, Page, Remembered, Typed, View

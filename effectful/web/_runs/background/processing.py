@@ -13,9 +13,9 @@ from ..runtime import Runtime
 from ..state import EXPIRED, TURN, Ending, Failure
 from ..steps import waking
 from ..steps.holds import Holds
+from ..steps.plans import Plan
 from ..steps.scopes import absent, inherited
 from ..steps.step import follow_on, take_step
-from ..steps.suspensions import Plan
 from ..storage.claims import Claims
 from ..storage.ids import EVENT, random_text
 from ..storage.records import STATUS

@@ -13,9 +13,10 @@ from ..storage.records import MEMORY, TRAIL, TYPED, Asked, Given, Kind, Page, Re
 from ..storage.run import StoredRun
 from .batch import Batch
 from .files import Files
+from .plans import Plan
 from .scopes import within
 from .sealing import opened
-from .suspensions import Plan, Refill
+from .suspensions import Refill
 
 
 class Asking:

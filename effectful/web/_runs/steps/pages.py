@@ -23,7 +23,7 @@ from .suspensions import DEADLINE, EXTENSIBLE, Suspension, Wait
 class Made(NamedTuple):
     page_id: str
     page: Page
-    state: bytes | None
+    continuation: bytes | None
     place: str
     title: str | None = None
     wait: Wait | None = None
@@ -50,7 +50,7 @@ def make(
     view, drawing, _ = frozen or Frozen(None)
     retires = kind in Kind.PASSING or bool(batch.messages)
     holds: tuple[str, ...] = ()
-    state, asked, turns, deadlines, place, title = None, None, start.turns, None, "", None
+    continuation, asked, turns, deadlines, place, title = None, None, start.turns, None, "", None
     if k is not None:
         spot, bindings = places.locate(k, start, dependencies), k.bindings
         turns, place = spot.turns, spot.place
@@ -58,7 +58,7 @@ def make(
             holds = holds_in(bindings)
             deadlines = None if kind == Kind.CHECKPOINT else _deadlines_in(bindings)
         with dependencies.in_force() as lent:
-            state = _sealed_state(run, page_id, k, place)
+            continuation = _sealed_state(run, page_id, k, place)
             if question is not None:
                 drawing, title = seal_with(run, question.shown(), bindings), question.heading
                 asked = (*subjects.asked(question, spot),)
@@ -67,8 +67,8 @@ def make(
         if wait is not None or deadlines:
             check_unattended(lent.used, dependencies, f"the flow at {place} may go on")
         if kind not in Kind.PASSING:
-            batch.records[STATE + page_id] = state
-            batch.size += len(state)
+            batch.records[STATE + page_id] = continuation
+            batch.size += len(continuation)
     page = Page(
         kind,
         batch.epoch + retires,
@@ -89,7 +89,7 @@ def make(
     )
     if drawing and len(drawing) > run.limits.page_size:
         raise TooMuch("page_size", run.limits.page_size)
-    return Made(page_id, page, state, place, title and str(title)[:200], wait, _site(k) if wait and k else "")
+    return Made(page_id, page, continuation, place, title and str(title)[:200], wait, _site(k) if wait and k else "")
 
 
 def _deadlines_in(bindings: Sequence[tuple[str, Any]]) -> tuple[tuple[Any, ...], ...] | None:
@@ -103,10 +103,10 @@ def _site(k: Continuation) -> str:
 
 
 def _sealed_state(run: StoredRun, page_id: str, k: Continuation, place: str) -> bytes:
-    state = seal_state(run, STATE + page_id, k)
+    continuation = seal_state(run, STATE + page_id, k)
     if observer := run.runtime.observer:
         observer.reached(page_id, k)
-    if len(state) > (limit := run.limits.state_size):
-        log.error("flow %s has %d bytes of state at %s, over its limit", run.route, len(state), place)
+    if len(continuation) > (limit := run.limits.state_size):
+        log.error("flow %s has %d bytes of continuation at %s, over its limit", run.route, len(continuation), place)
         raise TooMuch("state_size", limit)
-    return state
+    return continuation

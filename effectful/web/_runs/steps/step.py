@@ -29,9 +29,10 @@ from . import pages, waking
 from .asking import Asking
 from .holds import Holds
 from .pages import Made
+from .plans import Destination, Plan
 from .scopes import no_stray_cancellation, within
 from .storing import Storing
-from .suspensions import FLOW, Checkpoint, Destination, Entering, Plan, Refill, Suspension
+from .suspensions import FLOW, Checkpoint, Entering, Refill, Suspension
 from .tracing import span
 
 running: "Local[Step | None]" = Local("effectful.web.step", None)
@@ -105,7 +106,7 @@ class Step:
         self._plan = plan
         self._storing = Storing(run, caller, claims, plan, self.holds)
         self.batch = self._storing.batch
-        self._at = Made(plan.page_id, plan.page, plan.state, run.status.place) if plan.page else None
+        self._at = Made(plan.page_id, plan.page, plan.continuation, run.status.place) if plan.page else None
         """The page that the flow goes on from."""
         self._news = plan.cause or (Cause(Cause.BUTTON, plan.button) if plan.button else None)
         """What the flow is yet to be told there."""
@@ -332,7 +333,7 @@ class Step:
 
     def _load(self, at: Made) -> Continuation:
         try:
-            k: Continuation = self.dependencies.unseal(self.run, STATE + at.page_id, at.state or b"")
+            k: Continuation = self.dependencies.unseal(self.run, STATE + at.page_id, at.continuation or b"")
         except StaleContinuation as error:
             self.run.log(logging.WARNING, f"cannot be resumed: {error}")
             raise Stale(can_carry_on=False) from error

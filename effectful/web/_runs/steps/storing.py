@@ -19,7 +19,8 @@ from .batch import Batch
 from .files import Files
 from .holds import Holds
 from .pages import Made
-from .suspensions import Destination, Plan, Refill
+from .plans import Destination, Plan
+from .suspensions import Refill
 
 _REMEMBERED = 32_768  # the most bytes of a page and its state that stay in the worker's memory
 _UNDELIVERED = 8  # how many deliveries a run keeps for browsers that never came for them
@@ -60,7 +61,7 @@ class Storing:
         small = self.batch.size <= _REMEMBERED and TYPED + made.page_id not in records
         await self._write(made, self._phase_at(made), delivery)
         if small and made.page.kind not in Kind.PASSING and not run.status.undelivered:
-            run.remember(Resumable(made.page_id, made.page, made.state), records)
+            run.remember(Resumable(made.page_id, made.page, made.continuation), records)
         return Destination(made.page_id)
 
     async def stay(self, at: Made, refill: Refill) -> Destination:
@@ -123,7 +124,7 @@ class Storing:
         await self.batch.write(change, last=not isinstance(phase, Stepping), durable=durable)
         self._holds.stored()
         if log.isEnabledFor(logging.INFO):
-            event = "committed at" if isinstance(phase, Stepping) else "waits at" if made.state else "finished"
+            event = "committed at" if isinstance(phase, Stepping) else "waits at" if made.continuation else "finished"
             run.log(logging.INFO, f"{event} {made.place}")
 
     def _move(self, status: Status, made: Made, phase: Phase) -> None:
@@ -143,7 +144,7 @@ class Storing:
         if self.cause and self.cause.arrival:
             history.note(status, status.updated, "event")
         status.state = self._holds.settled(machine.reach(status.state, reached, run.limits, status.updated))
-        status.checkpoint = ((*page,), made.state) if page.kind in Kind.PASSING and made.state else None
+        status.checkpoint = ((*page,), made.continuation) if page.kind in Kind.PASSING and made.continuation else None
         status.place, status.title = made.place, made.title
         if caller.present:
             status.own(caller.browser, caller.user)

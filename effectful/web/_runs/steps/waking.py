@@ -7,7 +7,7 @@ from ..storage import history
 from ..storage.claims import Claims
 from ..storage.run import StoredRun
 from ..support import tallies
-from .suspensions import Plan
+from .plans import Plan
 from .tracing import note_timer
 
 

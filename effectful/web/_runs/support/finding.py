@@ -145,5 +145,8 @@ async def history_of(run: StoredRun) -> list[Happening]:
     """Oldest first."""
     keys = history.archive_keys(run.status)
     records = (await run.runtime.store.read(run.id, keys)).records if keys else ()
-    archived = [each for key, data in zip(keys, records, strict=True) if data for each in run.unseal(key, data)]
+    archived = []
+    for key, data in zip(keys, records, strict=True):
+        with contextlib.suppress(InvalidContinuation):  # a run can outlive the secret of its early days
+            archived += run.unseal(key, data) if data else ()
     return [Happening(*each) for each in (*archived, *run.status.history)]
