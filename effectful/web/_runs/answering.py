@@ -34,12 +34,12 @@ async def answer(visit: Visit, submission: Submission) -> Destination:
         try:
             plan = await planner.plan()
             if isinstance(plan, Destination):
-                return plan
+                return plan._replace(unused=planner.unused)
             if steps < _MOST_STEPS and (destination := await take_step(run, caller, plan)):
                 destination = await follow_on(run, caller, destination)
                 if _has_yet_to_press(visit, plan):
                     continue
-                return destination
+                return destination._replace(unused=planner.unused)
         except Superseded:
             patience, steps = Patience(run.limits.wait), steps + 1
         except Stale as stale:
@@ -66,10 +66,13 @@ class _Planner:
             self._action = None
         self._page: Page | None = None
         self._kept = False
+        self.unused = False
+        """The last plan was to do something else in place of the answer."""
 
     async def plan(self) -> Plan | Destination:
         visit, run, submission, page_id = self._visit, self._run, self._submission, self._visit.page_id
         key = OUTCOME + page_id + ("" if visit.by == Kind.LINK else submission.digest)
+        self.unused = False
         if plan := self._without_reading(key):
             return plan
         page, (continuation, outcome, typed) = await visit.load(STATE + page_id, key, TYPED + page_id)
@@ -88,6 +91,8 @@ class _Planner:
         if self._action == EXTEND and not visit.retired(page) and not self._is_late(page):
             return await self._extend(page)
         if isinstance(overdue := await self._overdue(page, continuation), Plan | Destination):
+            is_answer = page.kind in Kind.ASKED and not self._action and bool(submission.answers or submission.data)
+            self.unused = is_answer and not (isinstance(overdue, Plan) and overdue.key == key)
             return overdue
         if self._action == CARRY_ON:
             self._check_room()

@@ -25,8 +25,9 @@ HIDE = "_hide"  # the form's password fields, for when its run is gone
 PARKED = "_parked"  # stands for a query that is too long for an address
 POLL = "_poll"  # the page is asking whether the wait is over
 PRESS = "_press"  # on the way back to a wait: one of its buttons
+UNUSED = "_unused"  # say that the answer which led here was not used
 
-_OWN = frozenset(name.encode() for name in (ANEW, BACK, CARRY_ON, CHANGE, EXTEND, HIDE, PARKED, POLL, PRESS))
+_OWN = frozenset(name.encode() for name in (ANEW, BACK, CARRY_ON, CHANGE, EXTEND, HIDE, PARKED, POLL, PRESS, UNUSED))
 _COOKIE = "effectful"
 _COOKIE_AGE = 400 * 24 * 3600  # the longest that browsers allow
 _BROWSER = re.compile(r"[\w-]{32}", re.ASCII)

@@ -10,7 +10,7 @@ from starlette.types import Receive, Scope, Send
 from effectful._control.requests import own_request
 
 from ..._forms.wording.speech import Message
-from ..._runs import Destination, Expired, Kind, NotYours, Start, Summary, Visit, current_bindings, log
+from ..._runs import Destination, Expired, Kind, NotYours, Start, Visit, current_bindings, log
 from ..._runs.questions import BACK, BUTTON, CHANGE, Invalid, Submission
 from .. import starting
 from ..callers import Present
@@ -22,7 +22,7 @@ from ..pages.problems import problem
 from ..pages.responses import HTML, View, onward, protected, redirect
 from ..requests import parking, recents, submissions
 from ..requests.addresses import Use, parse, untangled
-from ..requests.visitors import ANEW, POLL, PRESS, Visitor
+from ..requests.visitors import ANEW, POLL, PRESS, UNUSED, Visitor
 from ..settings import Settings
 from . import last_resort, polling, rescuing
 from .exchanges import Exchange
@@ -131,22 +131,28 @@ class _Request(Exchange):
         visitor.arrive()
         caller = self._call()
         self.reply.cookies += visitor.cookie()
-        if ANEW not in visitor.parameters and (paying := await recents.unfinished(visitor)):
-            return self._offer_to_continue(caller, paying)
+        keyed = self._offer.key is not None  # then the key says which run is theirs
+        if not keyed and (offered := await self._offer_to_continue(caller)):
+            return offered
         self._visited = visit = self._engine.visit(caller)
         self.run_id = visit.run_id
-        if self._offer.key is None:  # or the run may be another
+        if not keyed:
             self.reply.cookies += await recents.listing(visitor, visit.run_id)
         if self._method == "POST":
             await visitor.request.receive_all()
         arguments, inherited = self._supply.arguments, current_bindings(self._engine.runtime.inherit)
         key = await starting.key_of(self._offer, caller, arguments or visitor.scope.get("path_params", {}))
+        if keyed and key is None and (offered := await self._offer_to_continue(caller)):
+            return offered
         self.begun = True
         destination = await self._engine.start(visit, Start(self._route, arguments, inherited, key))
         return await self._lead_to(caller, visit, destination)
 
-    def _offer_to_continue(self, caller: Present, run: Summary) -> View:
+    async def _offer_to_continue(self, caller: Present) -> View | None:
+        """If the visitor has a run of this flow that is paying."""
         visitor = self.visitor
+        if ANEW in visitor.parameters or (run := await recents.unfinished(visitor)) is None:
+            return None
         query = visitor.scope["query_string"].decode("latin-1")
         anew, action = f"{visitor.start}?{query}{'&' * bool(query)}{ANEW}", way_back(visitor, run)
         text = Message("Something that you began here has been accepted, but is not finished yet.")
@@ -252,7 +258,7 @@ class _Request(Exchange):
             return await self._show(caller, self._engine.visit(caller, visit.run_id, destination.page_id), refused=True)
         if not reply.streaming:
             reply.cookies += Delivery(*delivery).make(visitor.request) if delivery else ()
-            return redirect(url)
+            return redirect(f"{url}?{UNUSED}" if destination.unused and not visit.finished else url)
         body = None
         if delivery is None and not visit.is_waiting:
             body = (

@@ -18,10 +18,11 @@ from ..pages.responses import Header, View, html_view
 from ..pages.templating import ours
 from ..pages.time_limits import PLACE, TimeLimit
 from ..requests.addresses import Address, Use
-from ..requests.visitors import HIDE
+from ..requests.visitors import HIDE, UNUSED
 from . import polling
 
 OUT_OF_TIME = Message("The time for it has run out.")
+_UNUSED = Message("That page was out of date, so your answer to it was not used.")
 
 _JSON: Header = (b"content-type", b"application/json")
 _NONCE = re.compile(rb"""\snonce=["']?([\w+/=-]+)""", re.I)
@@ -62,6 +63,7 @@ class Showing:
         self._url = caller.visitor.url(Use.PAGE, visit.run_id, shown.page_id)
         self._invalid = invalid
         deadline = shown.deadline if shown.page.kind != Kind.FINAL else None
+        self._notice = _UNUSED if UNUSED in self._visitor.parameters else None
         self._time_limit = deadline and TimeLimit.of(deadline, caller.settings.engine.now(), self._url)
 
     async def view(self, dependencies: Dependencies) -> View:
@@ -120,11 +122,12 @@ class Showing:
     def _in_json(self, buttons: tuple[str, ...]) -> dict[str, object]:
         back = f"{self._url}?{BACK}" if self._shown.page.previous else None
         content: dict[str, object] = {"url": self._url, "back": back, "buttons": buttons}
+        content |= {"notice": current_speech().say(self._notice)} if self._notice else {}
         return content | {"deadline": self._time_limit.as_json()} if self._time_limit else content
 
     def _timed(self) -> dict[str, object]:
         limit = self._time_limit
-        return {"_deadline": limit, "_script": limit and SCRIPT.at(self._visitor.start)}
+        return {"_notice": self._notice, "_deadline": limit, "_script": limit and SCRIPT.at(self._visitor.start)}
 
     def _waiting(self) -> dict[str, object]:
         return {"_script": SCRIPT.at(self._visitor.start), **polling.variables(self._url)}

@@ -107,6 +107,6 @@ def _sealed_state(run: StoredRun, page_id: str, k: Continuation, place: str) -> 
     if observer := run.runtime.observer:
         observer.reached(page_id, k)
     if len(continuation) > (limit := run.limits.state_size):
-        log.error("flow %s has %d bytes of continuation at %s, over its limit", run.route, len(continuation), place)
+        log.error("flow %s has %d bytes of state at %s, over its limit", run.route, len(continuation), place)
         raise TooMuch("state_size", limit)
     return continuation

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncGenerator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from effectful import InvalidContinuation
 
@@ -145,7 +145,7 @@ async def history_of(run: StoredRun) -> list[Happening]:
     """Oldest first."""
     keys = history.archive_keys(run.status)
     records = (await run.runtime.store.read(run.id, keys)).records if keys else ()
-    archived = []
+    archived: list[tuple[Any, ...]] = []
     for key, data in zip(keys, records, strict=True):
         with contextlib.suppress(InvalidContinuation):  # a run can outlive the secret of its early days
             archived += run.unseal(key, data) if data else ()
