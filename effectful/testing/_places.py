@@ -19,11 +19,15 @@ class Position(NamedTuple):
     turn: frozenset[tuple[object, ...]]
     """The calls that led there, and the turn of each loop over a sequence. Only an open-ended loop repeats it."""
     in_loop: bool
+    inside: tuple[str, ...]
+    """The library's functions that it is in from there. A list has several pages at one place."""
 
 
 def position_of(k: Continuation) -> Position:
-    frames = [frame for frame in k.frames if not frame.module.startswith("effectful.")] or k.frames
-    calls = [(frame.module, frame.function, frame.line, frame.rank, *frame.loops) for frame in frames]
+    everything = k.frames
+    frames = [frame for frame in everything if not frame.module.startswith("effectful.")] or everything
     last = frames[-1]
-    in_loop = any(frame.loops for frame in k.frames)  # a list is one too
-    return Position(Place(last.module, last.function, last.line), frozenset(calls), in_loop)
+    inside = tuple(frame.function for frame in everything[everything.index(last) + 1 :])
+    calls = [(frame.module, frame.function, frame.line, frame.rank, *frame.loops) for frame in frames]
+    in_loop = any(frame.loops for frame in everything)  # a list is one too
+    return Position(Place(last.module, last.function, last.line), frozenset([*calls, inside]), in_loop, inside)

@@ -17,6 +17,7 @@ class Node(NamedTuple):
     place: Place | None = None
     ending: str = ""
     """The wording of a last page, which has no place."""
+    inside: tuple[str, ...] = ()
 
 
 START = Node()
@@ -28,7 +29,7 @@ class Refusal(NamedTuple):
 
 
 def node_for(page: Page, position: Position | None) -> Node:
-    return Node(position.place) if position else Node(ending=without_numbers(_title(page)))
+    return Node(position.place, inside=position.inside) if position else Node(ending=without_numbers(_title(page)))
 
 
 def wording_of(page: Page) -> str:
