@@ -10,6 +10,7 @@ from typing import Any
 
 from effectful._serialization.envelope import seal, unseal
 
+from .rounds import check
 from .servers import SECRET
 
 _TAIL = 4  # characters at the end of an id, which tell its copies apart
@@ -24,7 +25,9 @@ def multiply(path: str, times: int, *, keys: Collection[str] | None = None, expi
     A copy's records are encrypted for its own id, so it can be read and swept. It keeps the labels that it shares
     with other runs, such as its flow's, and gets new ones in place of the rest. Nobody ever sends it an event.
     """
-    tails = ["".join(each) for each in itertools.islice(itertools.product(_DIGITS, repeat=_TAIL), times)]
+    digits = itertools.islice(itertools.product(_DIGITS, repeat=_TAIL - 1), times)
+    tails = ["+" + "".join(each) for each in digits]  # no real id has that sign
+    check(len(tails), times, "the number of copies that can be told apart")
     with closing(sqlite3.connect(path, timeout=0)) as db:
         with suppress(sqlite3.OperationalError):  # a worker has it open. A store that opens it turns the log on again.
             db.execute("PRAGMA journal_mode = OFF")
