@@ -27,13 +27,17 @@ class Item:
 
 
 @resumable
-async def nested(frames: int, basket: list[Item]) -> tuple[list[Item], int]:
-    """`middle` makes the last two frames."""
-    if frames > 3:
-        basket, total = await nested(frames - 1, basket)
-    else:
-        total = await middle(0)
+async def shopping(frames: int, items: int, given: list[Item] | None = None) -> tuple[list[Item], int]:
+    """A basket that it is given is its caller's too, so each step has to be watched for changes to it."""
+    basket = _basket(items) if given is None else given
+    total = await (nested(frames - 1) if frames > 3 else middle(0))
     return basket, total + 1
+
+
+@resumable
+async def nested(frames: int) -> int:
+    """`middle` makes the last two frames."""
+    return await (nested(frames - 1) if frames > 3 else middle(0)) + 1
 
 
 def measure(scale: Scale) -> Iterator[Line]:
@@ -41,7 +45,8 @@ def measure(scale: Scale) -> Iterator[Line]:
     works: list[tuple[str, Callable[[], float], str]] = [
         ("`loads`, resume and `dumps` of three frames", partial(_round_trip, scale, 0, 3), "µs"),
         ("The same with 100 dataclasses", partial(_round_trip, scale, 100, 3), "µs"),
-        ("The same with 30 frames", partial(_round_trip, scale, 0, 30), "µs"),
+        ("The same if those are shared with the caller", partial(_round_trip, scale, 100, 3, shared=True), "µs"),
+        ("`loads`, resume and `dumps` of 30 frames", partial(_round_trip, scale, 0, 30), "µs"),
         ("Size of three frames with 10 dataclasses", partial(_size, 10, 3), "bytes"),
         ("An await that returns at once", partial(_awaits, scale), "ns"),
         (f"{size} queens", partial(_queens, scale, size, solutions(size)), "ms"),
@@ -60,13 +65,13 @@ def _basket(items: int) -> list[Item]:
 
 
 def _size(items: int, frames: int) -> float:
-    return len(asyncio.run(start(nested, frames, _basket(items))))
+    return len(asyncio.run(start(shopping, frames, items)))
 
 
-def _round_trip(scale: Scale, items: int, frames: int) -> float:
+def _round_trip(scale: Scale, items: int, frames: int, *, shared: bool = False) -> float:
     basket = _basket(items)
     with asyncio.Runner() as runner:
-        data = runner.run(start(nested, frames, basket))
+        data = runner.run(start(shopping, frames, items, basket if shared else None))
 
         async def work() -> None:
             check(await finish(await advance(data, STEPS)), (basket, STEPS + frames - 2), "the basket and total")
