@@ -71,7 +71,7 @@ def test_no_flow_is_left_out():
     assert flows_of("README.md") - {"pay"} == {"book"}  # the other explores itself
     assert flows_of("docs/recipes.md") == {"book", "expenses", "approve", "remind", "subscribe", "pause", "order"}
     named = {route.name for route in app.routes if route.name}
-    without_pages = {"home", "as_json", "desk", "webhook", "sign_in", "health", "static"}
+    without_pages = {"home", "as_json", "desk", "webhook", "sign_in", "health", "static", "console"}
     explored = {"checkout", "signup", "tour", "book", "pay", "claim", "approve", "application", "subscribe"}
     assert named - without_pages == explored
 
