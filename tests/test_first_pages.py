@@ -5,8 +5,13 @@ import subprocess
 import sys
 import textwrap
 
+import jinja2
 import pytest
+from starlette.applications import Starlette
+from starlette.testclient import TestClient
 
+from effectful import resumable
+from effectful.web import Flows, choose, deadline
 from tests.test_docs import ROOT, examples
 
 pytestmark = pytest.mark.once
@@ -76,3 +81,18 @@ def test_the_tutorials_search_finds_the_late_payment(tmp_path):
     source = "\n\n".join([*examples(TUTORIAL), "test_every_history()"])
     result = run(source.replace("await cancel_or_refund(key)", "pass"), tmp_path)
     assert "await driver.advance(timedelta(days=7))\n        await bank_pays(driver, event)" in result.stderr
+
+
+@resumable
+async def subscribed(renews):
+    with deadline(3600):
+        await choose("Cancel", context={"renews": True} if renews else {})
+
+
+def test_the_tutorials_template_hides_the_time_limit_of_one_page():
+    (template,) = re.findall(r"^```jinja\n(.*?)^```$", TUTORIAL.read_text(), re.M | re.S)
+    flows = Flows("memory://", background=True, templates=jinja2.DictLoader({"deadline.html": template}))
+    with TestClient(Starlette(routes=[flows.route("/{renews:int}", subscribed)], lifespan=flows.lifespan)) as client:
+        assert "Your time runs out" in client.get("/0").text
+        page = client.get("/1").text
+        assert "Cancel" in page and "Your time runs out" not in page
