@@ -84,15 +84,21 @@ def test_the_tutorials_search_finds_the_late_payment(tmp_path):
 
 
 @resumable
-async def subscribed(renews):
+async def subscribed():
     with deadline(3600):
-        await choose("Cancel", context={"renews": True} if renews else {})
+        await choose("Cancel", template="renewal.html")
 
 
-def test_the_tutorials_template_hides_the_time_limit_of_one_page():
+def test_the_notice_of_a_deadline_can_be_hidden_and_reworded():
     (template,) = re.findall(r"^```jinja\n(.*?)^```$", TUTORIAL.read_text(), re.M | re.S)
-    flows = Flows("memory://", background=True, templates=jinja2.DictLoader({"deadline.html": template}))
-    with TestClient(Starlette(routes=[flows.route("/{renews:int}", subscribed)], lifespan=flows.lifespan)) as client:
-        assert "Your time runs out" in client.get("/0").text
-        page = client.get("/1").text
-        assert "Cancel" in page and "Your time runs out" not in page
+    (sentence,) = re.findall(r'`"(Your time runs out .*?)"`', TUTORIAL.read_text())
+    flows = Flows(
+        "memory://",
+        background=True,
+        templates=jinja2.DictLoader({"renewal.html": template}),
+        translate=lambda text: "It renews {left}." if text == sentence else text,
+    )
+    with TestClient(Starlette(routes=[flows.route("/", subscribed)], lifespan=flows.lifespan)) as client:
+        page = client.get("/").text
+    assert "#effectful-deadline { display: none }" in page and 'id="effectful-deadline"' in page
+    assert "It renews <time" in page and "Your time runs out" not in page
