@@ -18,6 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks 
 TINY = Scale(rounds=1, seconds=0.001, divisor=1000, peers=False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ROWS)
 def test_our_side_of_a_row(name):
     """A row raises WrongAnswer unless every answer is right."""
@@ -32,6 +33,7 @@ def test_a_wizard_that_does_not_finish_is_a_wrong_answer():
         Visitor(connection, "/endless").finish(connection)
 
 
+@pytest.mark.long
 def test_contenders_take_turns_after_a_round_to_warm_up():
     clock = iter(range(6))
     assert interleave(Scale(2, 1, 1), dict.fromkeys("ab", lambda: next(clock))) == {"a": [3, 4], "b": [2, 5]}

@@ -20,6 +20,7 @@ OUTPUT = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.stem)
 def test_example(script):
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}

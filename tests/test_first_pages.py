@@ -66,11 +66,13 @@ def run(source, folder):
     return subprocess.run([sys.executable, "page.py"], cwd=folder, capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.long
 def test_the_readme_shows_the_history_that_explore_prints(tmp_path):
     (shown,) = re.findall(r"^```text\n(.*?)^```$", README.read_text(), re.M | re.S)
     assert textwrap.indent(shown, " " * 8) in run("\n\n".join(examples(README)), tmp_path).stdout
 
 
+@pytest.mark.long
 def test_the_tutorials_app_works_over_http(tmp_path):
     result = run("\n\n".join([*examples(TUTORIAL), TRY_IT]), tmp_path)
     assert result.returncode == 0, result.stderr

@@ -62,9 +62,10 @@ def serve(app: str | Sequence[str], store: str | None = None, tree: str = str(RO
     """
     env = {"WIZARD_STORE": store or "", "WIZARD_SECRET": SECRET, "PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
     command = None if isinstance(app, str) else app
+    options = ["--no-access-log", "--timeout-keep-alive", "600"]  # a connection idles while another contender runs
     with (
         tempfile.TemporaryDirectory(prefix="effectful-benchmark-") as folder,
-        Site(app, folder, env=env, options=["--no-access-log"], command=command) as site,
+        Site(app, folder, env=env, options=options, command=command) as site,
     ):
         try:
             yield Server(site.port, site.process.pid)

@@ -52,6 +52,7 @@ class Keyboard:
         assert self.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
+@pytest.mark.long
 def test_a_household_of_three_applies(chromium, demo, npm_packages):
     tasks, household = "Apply for help with heating", "Who lives with you?"
     with chromium.new_context(base_url=demo.url, viewport=PHONE) as window:

@@ -29,6 +29,7 @@ def audit(page):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.long
 def test_a_stuck_booking_is_found_by_its_key_and_retried(chromium, theatre, npm_packages):
     with browser(theatre.url) as buyer, chromium.new_context(base_url=theatre.url) as window:
         visit(buyer, "/orders/6/book")

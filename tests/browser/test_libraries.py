@@ -7,7 +7,7 @@ from tests.web.test_browser import Tab
 
 from .ordering import click, polls
 
-pytestmark = pytest.mark.usefixtures("npm_packages")
+pytestmark = [pytest.mark.usefixtures("npm_packages"), pytest.mark.long]
 
 
 @pytest.fixture(params=["htmx2", "htmx4", "turbo", "htmx2 embedded", "htmx4 embedded"])

@@ -14,6 +14,7 @@ def elsewhere(window, site, html):
     return Tab(window, f"{site.other}/echo?{urlencode({'html': f'<h1>Partner</h1>{html}'})}", "Partner")
 
 
+@pytest.mark.long
 def test_a_named_site_can_frame_a_whole_flow(window, site, event, webhook):
     tab = elsewhere(window, site, f'<iframe src="{site.url}/open/order/{event}/stay" height="600"></iframe>')
     frame = tab.page.frame_locator("iframe")
@@ -31,6 +32,7 @@ def test_by_default_no_other_site_can_frame_a_page(window, site, event):
     assert failed.value.failure == "net::ERR_BLOCKED_BY_RESPONSE"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("settings", "title"), [("open", "Pay for Bea"), ("plain", "This page cannot be opened here")])
 def test_only_a_named_site_can_post_to_a_page(window, site, event, settings, title):
     page = Tab(window, f"/{settings}/order/{event}/stay", "Guest").page
@@ -55,6 +57,7 @@ def complaints(window):
     return found
 
 
+@pytest.mark.long
 def test_the_packaged_pages_are_styled_under_a_strict_policy(window, event, webhook, complaints):
     tab = Tab(window, f"/packaged/order/{event}/stay", "Guest").press("Continue", "Guest", name=" ")
     expect(tab.page.get_by_role("alert")).to_have_css("border-top-width", "3px")
@@ -71,6 +74,7 @@ def test_the_packaged_pages_are_styled_under_a_strict_policy(window, event, webh
     assert complaints, "the policy is not in force"
 
 
+@pytest.mark.long
 def test_a_nonce_is_that_of_the_request_that_shows_the_page(window, event, webhook, complaints):
     def ran(tab, *scripts):
         for _ in "as it came", "reloaded":

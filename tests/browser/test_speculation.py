@@ -6,7 +6,7 @@ import pytest
 
 from tests.web.test_browser import Tab
 
-pytestmark = pytest.mark.usefixtures("npm_packages")
+pytestmark = [pytest.mark.usefixtures("npm_packages"), pytest.mark.long]
 
 PREFETCHERS = {
     "turbo": '<script src="/npm/@hotwired/turbo/dist/turbo.es2017-umd.js"></script>',

@@ -18,6 +18,7 @@ def at_wait(window, start):
     return at_pay(window, start).press("Pay", "Waiting")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("navigation_api", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_it_is_not_reloaded_while_nothing_changes_and_then_moves_on(window, event, webhook, navigation_api):
     if not navigation_api:
@@ -32,6 +33,7 @@ def test_it_is_not_reloaded_while_nothing_changes_and_then_moves_on(window, even
     assert len(commits) == 2
 
 
+@pytest.mark.long
 def test_the_focus_stays_where_it_was_and_cancel_works_during_a_poll(window, event):
     tab = at_wait(window, f"/plain/order/{event}/stay")
     for _ in "Check now", "Cancel":
@@ -41,6 +43,7 @@ def test_the_focus_stays_where_it_was_and_cancel_works_during_a_poll(window, eve
     tab.shows("Cancelled")
 
 
+@pytest.mark.long
 def test_it_keeps_waiting_through_a_commit_that_a_worker_is_finishing(window, site, event, webhook):
     tab, journal = at_wait(window, f"/plain/order/{event}/stay"), Journal(site.folder)
     with journal.holding(event):
@@ -52,6 +55,7 @@ def test_it_keeps_waiting_through_a_commit_that_a_worker_is_finishing(window, si
     other.shows("Paid for Ann")
 
 
+@pytest.mark.long
 def test_ten_tabs_leave_the_site_usable_and_outlast_a_restart(window, site, event, webhook):
     first = at_wait(window, f"/strict/order/{event}/stay")
     tabs = [first, *(Tab(window, first.page.url, "Waiting") for _ in range(9))]
@@ -69,6 +73,7 @@ def test_ten_tabs_leave_the_site_usable_and_outlast_a_restart(window, site, even
         tab.shows("Paid for Ann")
 
 
+@pytest.mark.long
 def test_it_outlasts_the_errors_of_a_proxy(window, event, webhook):
     statuses = [502]
     window.route("**/*_poll=ask", lambda route: route.fulfill(status=statuses.pop()) if statuses else route.fallback())
@@ -80,12 +85,14 @@ def test_it_outlasts_the_errors_of_a_proxy(window, event, webhook):
     tab.shows("Paid for Ann")
 
 
+@pytest.mark.long
 def test_a_refusal_is_shown(window, event):
     tab = at_wait(window, f"/plain/order/{event}/stay")
     window.clear_cookies()
     tab.shows("This page cannot be opened here")
 
 
+@pytest.mark.long
 def test_without_scripts_it_is_refreshed(scriptless, event, webhook):
     tab = at_wait(scriptless, f"/plain/order/{event}/stay")
     polls(tab, 2)
@@ -94,6 +101,7 @@ def test_without_scripts_it_is_refreshed(scriptless, event, webhook):
     assert "_poll" not in tab.page.url
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["unscripted", pytest.param("unconnected", marks=pytest.mark.long)])
 def test_it_moves_on_under_a_policy_that_refuses_the_script_or_its_question(window, event, webhook, name):
     tab = at_wait(window, f"/{name}/order/{event}/stay")
@@ -101,6 +109,7 @@ def test_it_moves_on_under_a_policy_that_refuses_the_script_or_its_question(wind
     tab.shows("Paid for Ann")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way_back", ["Return", "Post back"])
 @pytest.mark.parametrize("first", ["browser", "webhook"])
 def test_returning_from_the_provider(window, site, event, webhook, way_back, first):
@@ -122,6 +131,7 @@ def test_never_returning(window, site, event, webhook):
     journal.wait_for(event)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["redirect", "form"])
 def test_back_from_the_provider_shows_the_waiting_page_and_does_not_bounce(window, event, webhook, how):
     tab, visits = at_pay(window, f"/plain/order/{event}/{how}").press("Pay", "Provider"), []

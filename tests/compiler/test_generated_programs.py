@@ -13,6 +13,7 @@ from tests.compiler.random_programs import HEADER, Program, differences
 pytestmark = pytest.mark.filterwarnings("ignore:'.*' in a 'finally' block:SyntaxWarning")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "longest"), [(Program, 1200), (GeneratorProgram, 2200)])
 @settings(
     max_examples=int(os.environ.get("EFFECTFUL_PROGRAMS", 60)),

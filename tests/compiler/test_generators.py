@@ -331,6 +331,7 @@ def flow_of(module_of):
     return make
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [*SHAPES, *ON_THE_HEAP])
 def test_a_flow_does_what_python_does(flow_of, name, mode):
     body, expected = (SHAPES | ON_THE_HEAP)[name]
@@ -339,6 +340,7 @@ def test_a_flow_does_what_python_does(flow_of, name, mode):
     assert [*expected, "end"] == LOG
 
 
+@pytest.mark.long
 @branching
 @pytest.mark.parametrize("name", SHAPES)
 def test_each_branch_has_its_own_and_one_that_is_dropped_runs_nothing(flow_of, name, transfer):

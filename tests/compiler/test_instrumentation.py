@@ -76,6 +76,7 @@ def test_so_is_any_edit_by_an_import_hook(tmp_path, old, new):
         exec(compile(source.replace(old, new), str(path), "exec"), {"__name__": "hooked"})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("package", ["anyio", "asyncio"])
 def test_untouched_code_is_never_taken_for_changed(package):
     def changed(definition):

@@ -47,6 +47,7 @@ def strays(definition):
     return set().union(*map(globals_of, compiled)) - known
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("package", PACKAGES)
 def test_every_function_compiles_from_every_resume_point(package):
     points, faults = 0, []

@@ -116,6 +116,7 @@ async def flow(items):
 '''
 
 
+@pytest.mark.long
 def test_coverage_is_that_of_the_plain_function(module_of, tmp_path, mode):
     def measured(source, mode):
         measure = coverage.Coverage(data_file=None, branch=True, include=[f"{tmp_path}/*"], config_file=False)
@@ -159,6 +160,7 @@ def test_pdb_steps_through_the_users_lines(mode):
     assert "debugged()" in output.getvalue()
 
 
+@pytest.mark.long
 def test_mypy_sees_the_signature(tmp_path):
     (tmp_path / "user.py").write_text(
         "from effectful import resumable\n"

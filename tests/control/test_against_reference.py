@@ -32,6 +32,7 @@ async def outcome(term, travel):
     return result, calculus.trace
 
 
+@pytest.mark.long
 async def test_generated_programs(travel):
     for term, expected in programs(range(PROGRAMS)):
         assert await outcome(term, travel) == expected, term

@@ -29,6 +29,7 @@ async def repeat(count, step):
     return sys.getallocatedblocks() - before
 
 
+@pytest.mark.long
 async def test_a_million_pauses_under_a_scheduler_that_pushes_the_prompt_again():
     """The leak in appendix B of the delimcc paper."""
     state = await reset(P, repeat, 1_000_000, lambda: control0(P, in_memory))
@@ -66,6 +67,7 @@ STEPS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", STEPS)
 async def test_resuming_in_tail_position(name):
     assert await handle({Tick: resume}, reset, P, repeat, 10_000, STEPS[name]) < 500
@@ -92,6 +94,7 @@ def no_collector():
     gc.enable()
 
 
+@pytest.mark.long
 async def test_nested_resumes_are_captured_copied_stored_resumed_and_dropped(no_collector):
     k = await reset(Q, handle, {Tick: add_one}, descend, DEPTH, pause_to_q)
     twin, stored = copy.copy(k), through_bytes(k)
@@ -115,12 +118,14 @@ async def shifting(count, bottom):
     return await bottom()
 
 
+@pytest.mark.long
 async def test_nested_resumes_in_plain_functions_return_unwind_and_are_dropped(no_collector):
     assert await (await reset(Q, reset, P, shifting, DEPTH, pause_to_q))(0) == DEPTH
     assert await reset(Q, reset, P, shifting, DEPTH // 10, lambda: abort(Q, "out")) == "out"
     await reset(Q, reset, P, shifting, DEPTH // 10, pause_to_q)
 
 
+@pytest.mark.long
 async def test_frames_that_pile_up_at_the_hole():
     @resumable
     async def deeper():

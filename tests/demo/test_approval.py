@@ -3,7 +3,7 @@ import pytest
 from tests.support.servers import wait_until
 from tests.support.web import Page, browser, visit
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 
 
 def test_a_manager_is_reminded_and_decides_while_the_employee_is_away(hurried):

@@ -36,6 +36,7 @@ def shows(page, title):
     return page.reload()
 
 
+@pytest.mark.long
 def test_a_seat_is_sold_across_a_restart_and_is_not_offered_again(demo, client):
     review, payment = to_payment(client, "A1")
     demo.restart()
@@ -64,6 +65,7 @@ def test_a_payment_after_cancel_is_refunded(demo, client):
     assert (state(demo, payment), guests(demo, "A3")) == ("refunded", [])
 
 
+@pytest.mark.long
 def test_a_payment_after_the_deadline_is_refunded(hurried):
     with browser(hurried.url) as client:
         review, payment = to_payment(client, "A1")

@@ -1,8 +1,10 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.web.test_browser import Tab, chromium  # noqa: F401
 
 
+@pytest.mark.long
 def test_the_script_drives_the_checkout_as_json(chromium, demo):  # noqa: F811
     with chromium.new_context(base_url=demo.url) as window:
         page = Tab(window, "/json", "The checkout as JSON").page
@@ -32,6 +34,7 @@ def test_the_script_drives_the_checkout_as_json(chromium, demo):  # noqa: F811
         expect(page.locator("#total")).to_have_text("€18.00", timeout=15_000)
 
 
+@pytest.mark.long
 def test_a_booking_goes_by_the_payment_site_to_its_ticket(chromium, demo):  # noqa: F811
     with chromium.new_context(base_url=demo.url, java_script_enabled=False) as window:
         tab = Tab(window, "/book", "Pick a seat").press("Row B, seat 1", "Who is coming?")

@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from tests.support.web import visit
 
 ADDRESS = {"name": "A <b>Buyer</b>", "street": "1 High Street", "city": "Köln"}
@@ -9,6 +11,7 @@ def change(review, title, which=0):
     return review.submit(_change=re.findall(rf'name="_change" value="([^"]+)"[^>]*{title}"', review.html)[which])
 
 
+@pytest.mark.long
 def test_killed_between_any_two_pages_it_finishes_with_the_right_total(demo, client):
     page = visit(client, "/checkout")
     for answers in [

@@ -41,6 +41,7 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy_runs_the_demo(package, source, tmp_path):
     environment, empty = tmp_path / "environment", tmp_path / "empty"

@@ -59,6 +59,7 @@ def test_it_ends_after_three_declines_in_a_row(drive, card, paid):
         assert await charges() == [True] * paid + [False] * 3
 
 
+@pytest.mark.long
 def test_it_is_cancelled_after_a_restart(demo, client):
     subscribed = visit(client, "/subscribe").choose("good")
     demo.restart()

@@ -73,6 +73,7 @@ def test_it_refuses_a_missing_or_empty_secret(compose, file, name):
         assert f"required variable {name} is missing" in result.stderr
 
 
+@pytest.mark.long
 def test_a_paid_order_survives_a_kill_of_redis_with_the_variants_settings(compose, tmp_path):
     found = services(compose("compose.redis.yaml", SECRETS))
     words = found["redis"]["command"][1:]

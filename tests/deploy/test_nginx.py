@@ -57,6 +57,7 @@ def workers(client):
     return {client.get("/seen").json()["worker"] for _ in range(30)}
 
 
+@pytest.mark.long
 def test_one_browser_is_served_by_both_replicas(client):
     visit(client, "/checkout")
     assert workers(client) == {"127.0.0.2", "127.0.0.3"}
@@ -109,6 +110,7 @@ def test_an_upload_arrives_whole(client):
     assert base64.b64encode(picture).decode() in visit(client, link).submit().html
 
 
+@pytest.mark.long
 def test_nginx_follows_the_name_to_other_replicas_without_a_reload(deployment, client):
     listed = deployment.names.hosts
     try:
@@ -132,6 +134,7 @@ def test_output_arrives_while_its_step_runs_and_sigterm_lets_the_step_finish(dep
     replica.process.wait(15)
 
 
+@pytest.mark.long
 def test_a_checkout_finishes_although_a_worker_is_killed_and_no_address_is_logged(deployment, client):
     order = fill_order(client)
     with ThreadPoolExecutor(1) as thread:

@@ -13,6 +13,7 @@ def site(tmp_path_factory):
         yield site
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", ["/own", "/packaged"])
 def test_nothing_is_typed_twice(chromium, site, path):  # noqa: F811
     with chromium.new_context(base_url=site.url, java_script_enabled=False) as window:

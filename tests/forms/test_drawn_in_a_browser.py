@@ -36,6 +36,7 @@ def show(chromium):  # noqa: F811
         context.close()
 
 
+@pytest.mark.long
 def test_a_kind_shows_its_fields_when_it_is_chosen_by_keyboard(show):
     page = show(drawn(form(Person)), java_script_enabled=False)
     address, line = (page.locator(f'[name="contact.{name}"]') for name in ("email.address", "post.address.0.text"))
@@ -90,6 +91,7 @@ def test_a_time_limit_is_right_in_any_zone(show, scripts, said):
     expect(page.locator(".deadline p")).to_have_text(f"Your time runs out in 9 minutes ({said}).")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seconds", "said"), [(0, "The time for it has run out."), (590, "in 9 minutes")])
 def test_at_its_end_it_looks_whether_another_tab_has_been_given_more_time(show, seconds, said):
     page = show(limited(0), now={"deadline": {"ends": "2027-04-23T14:40:00+00:00", "seconds": seconds}})

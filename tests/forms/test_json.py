@@ -56,6 +56,7 @@ async def problems(question, data):
     return {problem["pointer"]: problem["detail"] for problem in question.problems(caught.value)}
 
 
+@pytest.mark.long
 @seeded
 @given(everything, st.sampled_from([None, "de"]))
 async def test_values_posted_back_give_the_same_instance(value, tag):
@@ -132,6 +133,7 @@ keys = st.sampled_from([*Order.model_fields, "city", "key", ""])
 anything = st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionaries(keys, inner), max_leaves=5)
 
 
+@pytest.mark.long
 @seeded
 @given(st.dictionaries(keys, anything))
 async def test_any_json_is_read_or_refused_and_can_be_shown(data):

@@ -106,6 +106,7 @@ lots = st.builds(
 )
 
 
+@pytest.mark.long
 @settings(derandomize=True, database=None, deadline=None, max_examples=80)
 @given(lots, tags, tags)
 async def test_an_answer_keeps_its_meaning_when_the_language_changes(lot, first, second):
@@ -172,6 +173,7 @@ def test_a_language_that_is_no_tag_is_named():
         Templates(language=lambda: 3).render("message.html")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", SCRIPT["CATALOGUES"], ids=lambda path: path.stem)
 def test_every_message_is_translated(path):
     with path.open("rb") as file:

@@ -85,6 +85,7 @@ MARKUP = [
 hostile = st.lists(st.sampled_from(MARKUP) | st.text(max_size=3)).map(lambda parts: "a" + "".join(parts) + "z")
 
 
+@pytest.mark.long
 @seeded
 @given(everything)
 async def test_any_initial_value_parses_back_to_itself(value):

@@ -72,6 +72,7 @@ def questions():
     ]
 
 
+@pytest.mark.long
 def test_looks_differ_with_the_page_and_not_with_the_process():
     looks = [question.look() for question in questions()]
     assert len(set(looks)) == len(looks)

@@ -122,6 +122,7 @@ ways = st.one_of(
 )
 
 
+@pytest.mark.long
 @settings(derandomize=True, database=None, deadline=None, max_examples=30)
 @given(st.builds(Team, lead=ways, deputy=st.none() | ways, others=st.lists(ways, max_size=2)))
 async def test_any_value_comes_back_as_html_as_json_and_from_a_test(team):

@@ -36,6 +36,7 @@ def named(report, heading):
     return found
 
 
+@pytest.mark.long
 def test_runs_that_resume_that_carry_on_and_that_are_stranded(office):
     first, holding, paying = stored(office, "Welcome", "Confirm", None)
     office.deploy(("    seat = Seat", "    price = 3\n    seat = Seat"), ('"serve", guest', '"serve", price'))

@@ -26,6 +26,7 @@ def shop(body):
     return SHOPPING, "".join(f"    {line}\n" for line in body.split("\n"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("body", "why"),
     [
@@ -85,6 +86,7 @@ async def payment(name):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("wait", "edit", "is_renamed"),
     [
@@ -194,6 +196,7 @@ app.routes.append(flows.route("/show", show))
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("born", [True, False])
 @pytest.mark.parametrize("routed", [True, False])
 def test_a_child_that_has_not_started_is_judged(office, monkeypatch, born, routed):

@@ -48,6 +48,7 @@ def contents(theatre):
         return list(db.iterdump())
 
 
+@pytest.mark.long
 def test_check_passes_a_harmless_edit_from_another_app_dir_with_a_factory(theatre):
     theatre.deploy(FIX, ('"/book"', '"/book/"'), append="def make():\n    return app\n")
     (theatre.folder / "src").mkdir()
@@ -58,6 +59,7 @@ def test_check_passes_a_harmless_edit_from_another_app_dir_with_a_factory(theatr
     assert theatre.ledger() == []  # no guard and no `finally` ran
 
 
+@pytest.mark.long
 def test_check_groups_the_stale_by_place_and_reason(theatre):
     theatre.deploy(*NEW_LOCAL)
     result = theatre.command("check", "theatre:flows")
@@ -69,6 +71,7 @@ def test_check_groups_the_stale_by_place_and_reason(theatre):
     assert result.returncode == 0
 
 
+@pytest.mark.long
 def test_check_counts_a_route_that_is_gone(theatre):
     theatre.deploy(('"/book"', '"/tickets"'))
     result = theatre.command("check", "theatre:app")
@@ -77,6 +80,7 @@ def test_check_counts_a_route_that_is_gone(theatre):
     assert "strand 3 of 3" in result.stdout
 
 
+@pytest.mark.long
 def test_check_counts_a_secret_that_is_gone(theatre):
     result = theatre.command("check", "theatre:app", secret=SECRET)
     assert result.returncode == 1
@@ -84,6 +88,7 @@ def test_check_counts_a_secret_that_is_gone(theatre):
     assert "strand 4 of 4" in result.stdout  # nobody can tell that one had finished
 
 
+@pytest.mark.long
 def test_check_can_follow_the_way_back(theatre):
     theatre.deploy(('await ask(Guest, title="Who")', 'Guest(name="anyone")'))
     assert "2 would resume, and 1 carry on" in theatre.command("check", "theatre:app").stdout
@@ -94,6 +99,7 @@ def test_check_can_follow_the_way_back(theatre):
     )
 
 
+@pytest.mark.long
 def test_check_changes_nothing_though_the_start_up_would_sweep(theatre):
     theatre.on_store(expire)
     before = contents(theatre)
@@ -105,6 +111,7 @@ def test_check_changes_nothing_though_the_start_up_would_sweep(theatre):
     assert theatre.ledger() == []
 
 
+@pytest.mark.long
 def test_check_shows_progress_on_a_large_store(theatre):
     secret = (theatre.folder / "theatre.sqlite3.secret").read_text().strip()
 
@@ -126,6 +133,7 @@ def test_check_shows_progress_on_a_large_store(theatre):
     assert (result.returncode, result.stderr) == (141, "")
 
 
+@pytest.mark.long
 def test_list_says_where_each_flow_waits(theatre):
     heading, *lines = theatre.command("list", "theatre:app").stdout.splitlines()
     assert heading.split()[:3] == ["RUN", "STATE", "PAGES"]
@@ -137,6 +145,7 @@ def test_list_says_where_each_flow_waits(theatre):
     }
 
 
+@pytest.mark.long
 def test_show_gives_the_stack_with_names_only(theatre):
     result = theatre.command("show", "theatre:app", theatre.ids.ann)
     stack, bindings = result.stdout.split("outermost first\n")[1:]
@@ -147,6 +156,7 @@ def test_show_gives_the_stack_with_names_only(theatre):
     assert (result.returncode, theatre.ledger()) == (0, [])
 
 
+@pytest.mark.long
 def test_show_gives_values_on_request_and_escapes_them(theatre):
     theatre.on_store(expire)
     text = theatre.command("show", "theatre:app", theatre.ids.eve, "--values").stdout
@@ -156,12 +166,14 @@ def test_show_gives_values_on_request_and_escapes_them(theatre):
     assert text.replace("\n", "").isprintable()
 
 
+@pytest.mark.long
 def test_show_refuses_an_unknown_run(theatre):
     result = theatre.command("show", "theatre:app", "nothing")
     assert (result.returncode, result.stdout) == (4, "")
     assert "there is no run 'nothing'" in result.stderr
 
 
+@pytest.mark.long
 def test_sweep_unwinds_with_the_resources_of_the_lifespan_and_keeps_flows_without_them(theatre):
     theatre.on_store(expire)
     result = theatre.command("sweep", "theatre:app", "--no-lifespan")
@@ -176,6 +188,7 @@ def test_sweep_unwinds_with_the_resources_of_the_lifespan_and_keeps_flows_withou
     assert theatre.on_store(runs) == set()
 
 
+@pytest.mark.long
 def test_sweep_by_force_removes_what_is_stale(theatre):
     theatre.on_store(expire)
     theatre.deploy(*NEW_LOCAL)

@@ -48,6 +48,7 @@ def ids(result):
     return {line.split()[0] for line in result[1].splitlines()[1:]}
 
 
+@pytest.mark.long
 def test_after_upgrade_the_filters_find_what_a_scan_finds(command):
     before = command("list", "--all")
     assert ids(command("list", "--flow", "trip", "--all")) == set()

@@ -1,5 +1,7 @@
 """Two versions of an app in real servers on one store, and what they log."""
 
+import pytest
+
 from tests.support.servers import wait_until
 from tests.support.web import Page, browser
 
@@ -11,6 +13,7 @@ def buy_on(site, page):
     return Page(page.client, page.client.post(site.url + page.forms[0], data={"choice": "Buy"}))
 
 
+@pytest.mark.long
 def test_a_fix_takes_effect_and_a_stale_flow_is_predicted_refused_and_revived(tmp_path):
     shared = {"store": f"sqlite:///{tmp_path}/flows.sqlite3", "secret": SECRET}
     old = Theatre(tmp_path / "old", **shared)
@@ -35,6 +38,7 @@ def test_a_fix_takes_effect_and_a_stale_flow_is_predicted_refused_and_revived(tm
         assert buy_on(before, bob).title == "Tiket for stalls"
 
 
+@pytest.mark.long
 def test_a_slow_start_up_loses_no_unwinding_and_the_log_tells_it_all_without_secrets(tmp_path):
     theatre = Theatre(tmp_path, secret=SECRET, log=True)
     with theatre.site() as first, browser(first.url) as client:

@@ -11,6 +11,7 @@ from .faults.rig import STORES
 from .faults.series.trial import Series
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", STORES)
 def test_checkouts_survive_killed_workers_and_a_killed_store(store, tmp_path):
     with Checkouts(STORES[store], tmp_path, seed=1, seconds=120) as trial:
@@ -22,18 +23,21 @@ def test_checkouts_survive_killed_workers_and_a_killed_store(store, tmp_path):
     assert trial.counts["cut off"] + trial.counts["refused"] + trial.counts["503s"], "no fault was felt"
 
 
+@pytest.mark.long
 def test_the_harness_notices_a_store_that_forgets(tmp_path):
     with Checkouts(lambda: RedisServer(appendonly="no"), tmp_path, seed=1, seconds=120) as trial:
         trial.run(4, fault_every=2)
     assert "lost page" in dict(trial.violations)
 
 
+@pytest.mark.long
 def test_the_harness_notices_defects_in_the_shop(tmp_path):
     with Checkouts(None, tmp_path, seed=1, seconds=120) as trial:
         trial.run(12, bugs=["no-commit", "no-commit", "overcharge", "leak"])
     assert {"two keys", "two outcomes", "wrong charge", "another's data"} <= dict(trial.violations).keys()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", STORES)
 def test_bookings_survive_killed_workers_and_a_killed_store(store, tmp_path):
     with Bookings(STORES[store], tmp_path, seed=1, seconds=180) as trial:
@@ -49,6 +53,7 @@ def test_bookings_survive_killed_workers_and_a_killed_store(store, tmp_path):
     assert trial.counts["cut off"] + trial.counts["refused"] + trial.counts["503s"], "no fault was felt"
 
 
+@pytest.mark.long
 def test_the_harness_notices_defects_in_the_box_office(tmp_path):
     bugs = ["own-key", "no-release", "no-refund", "no-take", "refund-too", "raises"]
     with Bookings(None, tmp_path, seed=1, seconds=180) as trial:
@@ -59,6 +64,7 @@ def test_the_harness_notices_defects_in_the_box_office(tmp_path):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store", STORES)
 def test_loans_survive_rollbacks_killed_workers_and_a_killed_store(store, tmp_path):
     with Loans(STORES[store], tmp_path, seed=1, seconds=180) as trial:
@@ -71,12 +77,14 @@ def test_loans_survive_rollbacks_killed_workers_and_a_killed_store(store, tmp_pa
         assert trial.counts[event], event
 
 
+@pytest.mark.long
 def test_the_harness_notices_defects_in_the_bank(tmp_path):
     with Loans(None, tmp_path, seed=1, seconds=180) as trial:
         trial.run(18, bugs=["detach", "twice", "early"], patience=1)
     assert dict(trial.violations).keys() >= {"left over", "ended twice", "started without a commit"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "store", ["sqlite", *(pytest.param(each, marks=pytest.mark.long) for each in ("postgres", "redis"))]
 )
@@ -88,6 +96,7 @@ def test_each_run_receives_a_series_once_and_in_one_order_whoever_repeats_it(sto
         assert trial.counts[event], event
 
 
+@pytest.mark.long
 def test_the_harness_notices_a_sender_that_makes_up_its_ids(tmp_path):
     with Series(None, tmp_path, seed=1, seconds=180) as trial:
         trial.run(10, bugs=["own-id"], patience=1)

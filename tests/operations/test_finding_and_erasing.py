@@ -24,6 +24,7 @@ def test_the_command_knows_the_engines_states():
     assert _cli._STATES == STATES
 
 
+@pytest.mark.long
 def test_list_has_the_filters_of_flows_runs_and_they_do_not_scan(office, caplog, monkeypatch):
     office.deploy(SIGNED_IN)
     stuck = failed_in_background(office, caplog, "serve")
@@ -60,6 +61,7 @@ def test_history_has_no_message_without_values(office, caplog):
     assert office("history", "x" * 22).status == 4
 
 
+@pytest.mark.long
 def test_erase_asks_for_the_key_of_every_run_that_may_have_been_paid(office):
     office.deploy(SIGNED_IN)
     with office.open() as client:
@@ -76,6 +78,7 @@ def test_erase_asks_for_the_key_of_every_run_that_may_have_been_paid(office):
     assert office("erase", "--user", "ann")[:2] == (0, "Erased 0 runs.\n")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("whom", ["run", "user"])
 @pytest.mark.parametrize("trouble", ["stale", "release"])
 def test_erase_keeps_what_cannot_be_unwound_or_released_unless_forced(office, whom, trouble):

@@ -138,6 +138,7 @@ def test_a_store_out_of_reach_is_status_3(command, url):
     assert "hunter2" not in text
 
 
+@pytest.mark.long
 def test_flows_that_share_a_store_each_answer_for_their_own_runs(command, store_url):
     source = (
         f"one, two = Flows({store_url!r}, SECRET), Flows({store_url!r}, SECRET * 2)\n"

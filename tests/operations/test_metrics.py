@@ -26,6 +26,7 @@ def collected():
     return json.loads(result.stdout)
 
 
+@pytest.mark.long
 @pytest.mark.once
 def test_steps_are_counted_and_timed_by_flow_and_outcome(collected):
     points = [each for each in collected["effectful.step.duration"] if "book" in each["attributes"]["effectful.flow"]]

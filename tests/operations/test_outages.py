@@ -86,6 +86,7 @@ def patiently(action):
     return page
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make_server", "outages"),
     [
@@ -115,6 +116,7 @@ def test_an_outage_is_a_503_and_the_page_stays_valid(make_server, outages, tmp_p
     assert "Traceback" not in log
 
 
+@pytest.mark.long
 def test_no_new_secret_is_made_beside_a_store_that_has_runs(tmp_path):
     theatre, secret = Theatre(tmp_path, sweep_every=0.02), tmp_path / "theatre.sqlite3.secret"
     with theatre.site() as site, browser(site.url) as client:

@@ -18,7 +18,7 @@ from tests.support.web import Site, browser, visit
 from .helpers import SECRET, runs
 from .test_upgrade import on
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 
 UNAVAILABLE = object()
 YEAR = 365 * 86_400

@@ -104,6 +104,7 @@ def test_what_no_worker_has_seen_to_is_overdue_and_retry_does_it(office):
     assert office.ledger("serve") + office.ledger("remind") == ["serve ann", "remind"]
 
 
+@pytest.mark.long
 def test_a_failed_step_is_stuck_until_a_retry_succeeds(office, caplog):
     run = failed_in_background(office, caplog, "serve")
     with office.open() as client:
@@ -133,6 +134,7 @@ def test_a_step_that_will_be_tried_again_is_not_stuck(office, caplog):
     assert (state, why.endswith("and is tried again at T"), rows(office, "--stuck")) == ("retrying", True, {})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way_out", ["retry", "force"])
 def test_a_hold_that_cannot_be_released(office, caplog, way_out):
     run = failed_in_background(office, caplog, "release")
@@ -168,6 +170,7 @@ def test_an_unfinished_commit_is_stuck_and_a_retry_has_the_same_key(office, unfi
     assert "nothing to cancel" in office("cancel", unfinished).out
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [[], ["--force"], ["--key", "another"]])
 def test_cancelling_an_unfinished_commit_takes_its_key(office, unfinished, options):
     key = office.ledger("charge")[0].split()[1]
@@ -225,6 +228,7 @@ def test_sweep_ends_runs_that_expire_by_their_due_time_and_removes_events(office
     assert "'nobody listens' has expired, and no run ever received it" in caplog.text
 
 
+@pytest.mark.long
 def test_a_run_of_a_later_release_is_left_alone_and_holds_up_no_other(office):
     with office.open() as client:
         later, _ = (run_of(booking(client, guest, "Where").url) for guest in ("ann", "bob"))

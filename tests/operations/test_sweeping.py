@@ -84,6 +84,7 @@ async def emptied(store):
     return not await runs(store)
 
 
+@pytest.mark.long
 def test_real_workers_without_a_lifespan_unwind_each_flow_once_from_its_newest_page(store_url, tmp_path):
     theatre = Theatre(tmp_path, store=store_url, secret=SECRET, sweep_every=0.05)
     with ExitStack() as stack:

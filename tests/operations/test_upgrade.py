@@ -10,7 +10,7 @@ from tests.support.web import Page, browser, visit
 
 from .helpers import SECRET, Theatre, run_of, runs
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 
 BACKGROUND = "    limits=Limits", "    background=True,\n    limits=Limits"
 WAITING = """

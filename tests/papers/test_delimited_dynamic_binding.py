@@ -81,6 +81,7 @@ async def test_6():
     assert await apply_6(f) == await apply_6(through_bytes(f)) == 12
 
 
+@pytest.mark.long
 async def test_6_in_another_process():
     script = f"""
 import asyncio, sys, effectful

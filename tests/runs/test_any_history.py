@@ -14,7 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from .booking import MINUTES
 from .trials import FAULTS, PURCHASE, Trial
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 
 tabs = st.sampled_from([0, 0, 0, 1, 1, 2, 3, 4, 6])
 answers = st.tuples(st.just("answer"), tabs, st.integers(0, 3))

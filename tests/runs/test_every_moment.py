@@ -81,6 +81,7 @@ async def interrupt_everywhere(race, *, second_turn=(), stall=False):
                 break
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("story", STORIES)
 async def test_a_kill_at_every_call(story):
     await crash_everywhere(
@@ -88,11 +89,13 @@ async def test_a_kill_at_every_call(story):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["outage", "power"])
 async def test_a_failing_store_at_every_call(fault):
     await crash_everywhere("purchase", fault)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("race", RACES)
 async def test_one_runs_in_the_middle_of_the_other(race):
     await interrupt_everywhere(race)

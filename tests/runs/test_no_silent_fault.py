@@ -233,6 +233,7 @@ async def may_hang(number):
     note(number)
 
 
+@pytest.mark.long
 async def test_a_run_that_hangs_holds_up_no_other(process):
     GATES["open"] = asyncio.Event()
     async with (flows := process()).lifespan():

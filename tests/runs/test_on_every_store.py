@@ -63,6 +63,7 @@ async def impatient():
         note("late")
 
 
+@pytest.mark.long
 async def test_an_event_that_was_in_time_wins_though_workers_are_down_for_longer_than_idle(process):
     script = process(idle=0.2)
     began = time.time()
@@ -77,6 +78,7 @@ async def test_an_event_that_was_in_time_wins_though_workers_are_down_for_longer
     assert LOG == ["got 1"] or not in_time
 
 
+@pytest.mark.long
 async def test_an_event_that_nobody_receives_is_logged_and_one_that_somebody_does_is_not(process, caplog):
     async with (flows := process(idle=1)).lifespan():
         await flows.start(waiter, {"name": "wanted"})
@@ -166,6 +168,7 @@ async def test_a_commit_is_finished_with_nobody_there_and_keeps_its_hold_until_t
     assert (LOG[0], LOG[1:]) == ("take A1", [*[LOG[1]] * 3, "release A1"])
 
 
+@pytest.mark.long
 async def test_holds_follow_the_visitor_and_expire_without_background(process):
     async with visitor(flows := process(background=False, idle=2)) as client:
         first = await client.get("/book")
@@ -190,6 +193,7 @@ async def test_a_key_starts_one_run_from_any_number_of_workers(process):
     assert [await two.cancel(runs[0]), await one.cancel(runs[0]), len(await one.runs(7))] == [True, False, 2]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("store_url", ["sqlite"], indirect=True)
 async def test_a_waiting_run_has_no_task_and_nothing_in_memory(process):
     async with (flows := process()).lifespan():

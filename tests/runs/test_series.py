@@ -256,6 +256,7 @@ async def subscription(provider):
             await sleep(DAY)
 
 
+@pytest.mark.long
 async def test_a_subscription_runs_for_ten_years_and_stops_growing(driver):
     driver.dependencies["provider"] = keys = []
     await driver.open(subscription)

@@ -45,6 +45,7 @@ async def limited():
         await choose("Tea")
 
 
+@pytest.mark.long
 def test_the_third_visitor_does_not_hang():
     with client_for(limited) as client:
         for _ in range(3):
@@ -72,6 +73,7 @@ async def checked():
     await ask(Guest, check=NAMES.claim)
 
 
+@pytest.mark.long
 def test_a_check_that_would_change_a_copy_is_blamed_on_the_flow():
     with client_for(checked) as client, pytest.raises(SharedValueWarning, match="global `NAMES`") as caught:
         visit(client, "/").submit(name="Ann")

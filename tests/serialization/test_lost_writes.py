@@ -432,6 +432,7 @@ async def in_a_dependencys_closure(get: Annotated[object, Depends(cart_getter)])
     return DONE
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("flow", "variable", "words"), LOUD)
 def test_a_lost_write_is_said_aloud(flow, variable, words):
     with client_for(flow) as client, pytest.raises(SharedValueWarning, match=words) as caught:
@@ -480,6 +481,7 @@ async def shopping_in_a_thread(who: int):
     return DONE
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flow", [shopping, shopping_in_a_thread])
 def test_a_value_that_is_shared_only_for_a_late_visitor(flow, monkeypatch):
     monkeypatch.setitem(CARTS, 100, [])
@@ -710,6 +712,7 @@ async def copied_on_purpose():
     return DONE
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flow", QUIET)
 def test_a_flow_that_loses_nothing_is_quiet(flow):
     with client_for(flow) as client:

@@ -148,6 +148,7 @@ def same_place(step, old, new, found):
     return any(one == other for one, other in zip(sides(old, step), sides(new, found), strict=True))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "edits", "floor"),
     [

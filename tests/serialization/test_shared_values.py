@@ -222,6 +222,7 @@ async def sets_a_context_variable():
     return language.get()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flow", "variable", "words"),
     [

@@ -32,6 +32,7 @@ def run_released(tmp_path_factory):
     return run
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("release", ["5aba831", "b176056"])
 async def test_they_start_write_and_delete(store, store_url, run_released, release):
     for run in "kept", "deleted", "replaced":
@@ -57,6 +58,7 @@ async def test_they_start_write_and_delete(store, store_url, run_released, relea
     assert await store.take("q", "step", "ann", LONG, ["a"], limit=5) == [("kept", (3, False, [b"1"]), False)]
 
 
+@pytest.mark.long
 async def test_the_adapters_entries_survive_their_sweeping(tmp_path, run_released):
     async with aclosing(SQLiteStore(tmp_path / "store.db")) as plain:
         store = indexed(Released(plain))

@@ -52,6 +52,7 @@ async def test_nobody_is_listening(scheme):
     await assert_unavailable(*every_operation(open_store(f"{scheme}://ann:hunter2@127.0.0.1:{free_port()}")))
 
 
+@pytest.mark.long
 async def test_a_kill_loses_no_write_and_a_restart_costs_no_request(server):
     store = open_store(server.empty_url(), timeout=15)
     await fill_the_pool(store)
@@ -200,6 +201,7 @@ async def test_a_cluster_moves_a_slot_under_a_running_store(store, redis_cluster
     assert await store.read("run", ["a"]) == (3, False, [b"1"])
 
 
+@pytest.mark.long
 @on("cluster")
 async def test_a_cluster_restart_costs_no_request(store, redis_cluster):
     await fill_the_pool(store)

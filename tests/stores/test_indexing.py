@@ -128,6 +128,7 @@ async def test_a_taken_run_is_kept_as_long_as_its_claim(store):
     assert await scanned(store, expired=False) == taken
 
 
+@pytest.mark.long
 async def test_expired_runs_are_found_but_neither_taken_nor_woken(store, adapted):
     dead = [f"dead{n:03}" for n in range(5 if adapted else 300)]
     for run in dead:
@@ -192,6 +193,7 @@ async def test_waking_leaves_the_expiry(store):
     assert await scanned(store, expired=True) == ["short"]
 
 
+@pytest.mark.long
 async def test_a_crowd_is_woken_once_and_shared_out(store, adapted):
     runs = [f"{n:03}" for n in range(20 if adapted else 600)]
     index = Index(LATER, ["a", "b"])

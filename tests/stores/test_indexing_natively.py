@@ -157,6 +157,7 @@ async def test_redis_takes_one_call_for_each_operation_and_leaves_no_key(store, 
     assert sorted(redis_server.command("KEYS", "*")) == [b"effectful:schema", b"effectful:schema:index"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["redis", "redis+cluster"])
 async def test_a_cluster_behind_one_address(scheme):
     with RedisServer(cluster_enabled="yes", cluster_port=free_port(), cluster_announce_ip="127.0.0.1") as node:
@@ -170,6 +171,7 @@ async def test_a_cluster_behind_one_address(scheme):
             assert await store.wake(["x"], "q") == 3
 
 
+@pytest.mark.long
 @on("cluster")
 @pytest.mark.parametrize("first", ["index", "run"])
 async def test_nothing_is_lost_while_a_cluster_moves_a_slot(store, redis_cluster, first):

@@ -36,6 +36,7 @@ async def listening(store):
         yield hear
 
 
+@pytest.mark.long
 @on("postgres", "redis", "cluster")
 async def test_every_listener_hears_any_process(store, store_url):
     assert isinstance(store, Notifying)
@@ -57,6 +58,7 @@ async def test_another_store_on_the_server_is_not_heard(store, store_url, reques
         assert await hear() == "ours"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", [PostgresServer, RedisServer])
 async def test_a_listener_outlasts_silence_and_reports_a_server_that_is_gone_or_stuck(kind, monkeypatch):
     for client in _postgres_client, _redis_client:

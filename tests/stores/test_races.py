@@ -6,6 +6,8 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
+import pytest
+
 from effectful.stores import Claim, open_store
 
 from .helpers import DURABLE, LONG, on, output, python
@@ -34,6 +36,7 @@ WORKER = """
 """
 
 
+@pytest.mark.long
 @on(*DURABLE)
 async def test_workers_that_start_together_on_an_empty_store_lose_no_update(store_url, store):
     with ExitStack() as stack:
@@ -73,6 +76,7 @@ async def test_a_cancelled_write_happens_wholly_or_not_at_all(store):
     assert await store.write("other", 0, {}, keep=LONG)
 
 
+@pytest.mark.long
 @on("memory", *DURABLE)
 def test_a_new_loop_for_each_call_on_any_thread_and_no_closing(store_url):
     store = open_store(store_url, timeout=30)

@@ -66,6 +66,7 @@ async def test_without_the_channels_listening_ends(restricted_url, redis_server,
     assert "workers poll" in caplog.text
 
 
+@pytest.mark.long
 @on("redis", "cluster")
 async def test_finding_nothing_expired_takes_one_call_to_each_server(store, nodes):
     for run in range(200):
@@ -78,6 +79,7 @@ async def test_finding_nothing_expired_takes_one_call_to_each_server(store, node
         assert b"cmdstat_evalsha:calls=1," in node.command("INFO", "commandstats")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first", ["read", "scan", "write", "durable write"])
 async def test_after_a_failover_no_operation_stays_on_the_demoted_node(redis_server, first):
     async with aclosing(open_store(redis_server.empty_url(), timeout=20)) as direct:

@@ -80,6 +80,7 @@ async def test_a_newer_index_is_refused(store_url, store, execute):
         await store.delete("run")
 
 
+@pytest.mark.long
 @on(*DURABLE)
 async def test_many_stores_create_the_schema_at_once(store_url):
     stores = [open_store(store_url, timeout=30) for _ in range(8)]

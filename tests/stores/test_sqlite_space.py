@@ -53,6 +53,7 @@ async def half_deleted(store, run):
     assert query(store, "SELECT count(*) FROM effectful_records") > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("released", [False, True])
 async def test_the_file_shrinks_around_the_runs_that_stay(store, released):
     if released:

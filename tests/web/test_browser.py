@@ -70,6 +70,7 @@ class Tab:
         return self.shows(title)
 
 
+@pytest.mark.long
 def test_back_gives_a_second_branch_and_the_old_tab_cannot_confirm(window, journal):
     tab = Tab(window, "/auction", "Bid").press("Continue", "Confirm 25", amount="25").reload("Confirm 25")
     old = Tab(window, tab.page.url, "Confirm 25")
@@ -81,6 +82,7 @@ def test_back_gives_a_second_branch_and_the_old_tab_cannot_confirm(window, journ
     assert (journal("start"), journal("bid"), len(journal("charge "))) == (["start"], ["bid 25", "bid 23"], 1)
 
 
+@pytest.mark.long
 def test_invalid_attempts_share_one_address_and_are_not_in_the_way_back(window):
     tab = Tab(window, "/wizard", "Name").press("Continue", "Bid", name="Ann")
     address = tab.page.url
@@ -95,6 +97,7 @@ def test_invalid_attempts_share_one_address_and_are_not_in_the_way_back(window):
     tab.press("Back", "Name")
 
 
+@pytest.mark.long
 def test_without_scripts_forms_and_both_kinds_of_back_work(chromium, workers):
     with chromium.new_context(base_url=workers.one.url, java_script_enabled=False) as window:
         tab = Tab(window, "/wizard", "Name").press("Continue", "Name", name="admin")
@@ -124,6 +127,7 @@ def test_a_second_click_that_cancels_the_first_still_signs_in(window, journal):
     assert "session" in {cookie["name"] for cookie in window.cookies()}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("host", ["localhost", "127.0.0.1"], ids=["another site", "another port"])
 def test_a_post_from_another_origin_is_refused_and_costs_the_visitor_nothing(window, workers, journal, host):
     tab = Tab(window, "/auction", "Bid").press("Continue", "Confirm 5", amount="5")
@@ -138,6 +142,7 @@ def test_a_post_from_another_origin_is_refused_and_costs_the_visitor_nothing(win
     tab.press("Pay", "Paid 5")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["query", "form_post"])
 def test_oauth_in_two_tabs_gives_the_provider_no_referer(window, mode):
     tabs = {name: Tab(window, f"/connect/{mode}", "Label").press("Continue", "Provider", name=name) for name in "AB"}

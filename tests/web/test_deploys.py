@@ -175,6 +175,7 @@ def finish(page, known=()):
     return page.text, shown
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("edit", EDITS)
 def test_every_run_ends_with_the_order_that_the_new_code_makes(stored, deployed, edit):
     with deployed(*EDITS[edit]) as client:
@@ -233,6 +234,7 @@ def test_a_json_client_is_told_where_to_carry_on(stored, deployed):
         assert client.post(problem["resume"], json={}).json()["title"] == "Proof"
 
 
+@pytest.mark.long
 def test_a_password_that_is_sent_to_a_stale_page_is_asked_for_again(deployed):
     asks = ("    items = []", '    await ask(Account, title="Account")\n    items = []')
     with deployed(asks) as client:

@@ -158,6 +158,7 @@ def test_the_hosts_limit_on_bodies_is_not_loosened(flows, framework):
     assert [page.submit(files={"file": b"x" * size}).status for size in (6000, 3000)] == [413, 200]
 
 
+@pytest.mark.long
 def test_with_no_lifespan_and_a_new_loop_for_each_request(store_url):
     flows = Flows(store_url, SECRET)
     app = Starlette(routes=[flows.route("/a", auction), flows.route("/r", report)], lifespan=flows.lifespan)

@@ -47,6 +47,7 @@ def reaches(page, title):
     return page.reload()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", PAGES)
 def test_each_run_finishes(client, kind):
     page = visit(client, PAGES[kind])

@@ -64,6 +64,7 @@ def client(monkeypatch):
         yield client
 
 
+@pytest.mark.long
 def test_a_run_at_each_kind_of_page_and_wait_finishes(client):
     client.after(0)
     for name in TRIPS:
@@ -181,6 +182,7 @@ def stored_texts(stored):
     return [plain for record in records for plain in plain_texts(record)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stored", [lambda: STORED, stored_runs], ids=["in the file", "written now"])
 def test_no_record_names_a_module_that_may_move(stored):
     everything = b"\0".join(stored_texts(stored()))

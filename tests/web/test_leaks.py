@@ -171,6 +171,7 @@ def talk(request):
 LARGE = b"x" * 500_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stack", STACKS)
 def test_a_flow_sees_its_own_request_and_what_surrounds_the_server(talk, stack):
     async def conversation(connection):

@@ -32,6 +32,7 @@ def test_each_side_effect_runs_once_and_no_finally_runs_at_a_suspension(client, 
     assert [event.split()[0] for event in journal()[2:]] == ["deciding", "charge", "charging", "finally", "mail"]
 
 
+@pytest.mark.long
 def test_refreshing_a_thousand_times_stores_nothing_and_runs_no_flow_code(client, store, journal):
     page = visit(client, "/counter").choose("More")
     before = len(store.writes), journal()

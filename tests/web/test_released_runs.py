@@ -48,6 +48,7 @@ def release(tmp_path_factory):
     return unpack_release(tmp_path_factory.mktemp("release"))
 
 
+@pytest.mark.long
 def test_a_run_at_each_kind_of_page_is_checked_and_finishes(store_url, release, monkeypatch, capsys):
     command, env = [sys.executable, "-c", STORE, store_url], os.environ | {"PYTHONPATH": release}
     pages, keys, cookies = json.loads(subprocess.check_output(command, cwd=release, env=env))
@@ -121,6 +122,7 @@ def second_release(tmp_path_factory):
     return unpack_release(tmp_path_factory.mktemp("release"), "0.2")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("store_url", "wrap"),
     [("sqlite", None), ("postgres", None), ("redis", None), pytest.param("sqlite", Released, marks=pytest.mark.long)],

@@ -26,6 +26,7 @@ def client(workers, journal):
         yield client
 
 
+@pytest.mark.long
 def test_workers_that_start_together_agree_on_a_private_secret(workers, meanwhile):
     with browser(workers.one.url) as one, browser(workers.other.url) as other:
         pages = [each.result() for each in [meanwhile(visit, client, "/counter") for client in (one, other)]]
@@ -70,6 +71,7 @@ def test_half_a_submission_runs_nothing(workers, client, journal):
     assert "Traceback" not in workers.one.log.read_text()
 
 
+@pytest.mark.long
 def test_oauth_works_in_two_tabs_and_across_a_restart(workers, client):
     forms = [visit(client, f"/connect/{mode}") for mode in ("query", "form_post")]
     tabs = [(form.submit(name=label), label) for form in forms for label in ("Work", "Home")]
@@ -100,6 +102,7 @@ class Stripping(httpx2.HTTPTransport):
         )
 
 
+@pytest.mark.long
 def test_behind_a_proxy_every_address_has_the_root_path(tmp_path):
     journal = Journal(tmp_path)
     with (

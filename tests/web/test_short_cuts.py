@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass, field
 from urllib.parse import parse_qsl
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -89,6 +90,7 @@ def test_a_default_from_a_factory_is_made_for_each_page(serve):
     assert visit(client, "/queue").inputs != visit(client, "/queue").inputs
 
 
+@pytest.mark.long
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(st.lists(st.sampled_from(["a", "=", "&", "+", "%", "%2", "%26", "%C3", "%A9", "é", ";", "%2B"])).map("".join))
 async def test_a_form_is_decoded_as_the_standard_library_does(body):

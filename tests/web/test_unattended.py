@@ -8,7 +8,7 @@ from tests.support.web import Site, browser, visit
 
 from .hosts import post_to, two_workers
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 APP = "tests.web.theatre:app"
 
 

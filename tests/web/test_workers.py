@@ -36,6 +36,7 @@ def confirm(client):
     return visit(client, "/auction").submit(amount="5")
 
 
+@pytest.mark.long
 def test_twenty_clicks_on_pay_charge_once_and_all_see_the_receipt(workers, confirm, journal, meanwhile):
     with journal.holding("charging"):
         clicks = [meanwhile(post_to, worker, confirm, choice="Pay") for worker in workers * 10]
@@ -59,6 +60,7 @@ def test_of_tabs_on_both_workers_one_commits(workers, client, journal, meanwhile
     journal.wait_for("mail")
 
 
+@pytest.mark.long
 def test_a_slow_step_keeps_its_claim(workers, confirm, journal, meanwhile):
     with journal.holding("deciding"):
         first = meanwhile(confirm.choose, "Pay")
@@ -70,6 +72,7 @@ def test_a_slow_step_keeps_its_claim(workers, confirm, journal, meanwhile):
     journal.wait_for("mail")
 
 
+@pytest.mark.long
 def test_a_worker_that_lost_its_claim_cannot_write(workers, client, journal, meanwhile):
     """One step is paused before its commit, and one after."""
     before, after = (visit(client, "/auction").submit(amount=amount) for amount in "12")
@@ -109,6 +112,7 @@ def test_an_upload_is_read_pages_later_on_another_worker(workers, client):
     assert post_to(workers.other, page, choice="File it").title == filed("scan.pdf", content)
 
 
+@pytest.mark.long
 def test_after_a_kill_past_the_commit_the_retry_has_the_same_key(workers, client, confirm, journal, meanwhile):
     with journal.holding("charging"):
         click = meanwhile(confirm.choose, "Pay")

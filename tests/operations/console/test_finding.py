@@ -16,6 +16,7 @@ from .conftest import listed, words
 DAY = 24 * 3600
 
 
+@pytest.mark.long
 def test_runs_are_found_by_key_user_flow_state_and_id(desk):
     done = desk.paid(1, "Ann", "ann")
     stuck = desk.paid(2, "Bob", "bob", down="printer")
@@ -32,6 +33,7 @@ def test_runs_are_found_by_key_user_flow_state_and_id(desk):
     assert desk.get(key=stuck).url.endswith(f"/runs/{stuck}")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stuck", [0, 2, 3, 4])
 def test_paging_gives_each_run_once_and_the_stuck_ones_first(desk, monkeypatch, stuck):
     monkeypatch.setattr(listing, "SIZE", 3)
@@ -49,6 +51,7 @@ def reads(monkeypatch):
     return ids
 
 
+@pytest.mark.long
 def test_a_list_reads_only_the_runs_that_it_shows(desk, reads, monkeypatch):
     done, stuck = desk.paid(1), desk.paid(2, "Bob", down="printer")
     for _ in range(14):

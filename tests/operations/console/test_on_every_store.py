@@ -13,6 +13,7 @@ from .test_finding import departures
 pytestmark = pytest.mark.once
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [None, "west"])
 def test_runs_are_paged_and_departures_counted(store_url, open_desk, monkeypatch, name):
     monkeypatch.setattr(listing, "SIZE", 2)

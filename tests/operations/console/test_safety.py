@@ -69,6 +69,7 @@ def test_another_site_cannot_act_even_if_it_may_post_to_flows(open_desk, headers
     assert desk.state(run) == "waiting"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("down", "error"),
     [

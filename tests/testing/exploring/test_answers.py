@@ -109,6 +109,7 @@ def is_known(answer):
         raise Invalid(code="There is no such code.")
 
 
+@pytest.mark.long
 async def test_it_says_when_it_needs_an_example():
     with pytest.raises(Inconclusive, match=r"needs an example of Code.*answers=\{Code: .*made-up"):
         await explore(asks, {"model": Code})
@@ -156,6 +157,7 @@ async def test_an_instance_is_written_as_source():
     assert "size=Size.LARGE, price=Decimal('1.50')" in printed(caught.value)
 
 
+@pytest.mark.long
 async def test_bytes_are_a_file():
     async with a_failure(globals()) as caught:
         await explore(

@@ -208,6 +208,7 @@ async def in_parts():
     return done()
 
 
+@pytest.mark.long
 async def test_the_parts_of_a_task_list_are_done_in_every_order():
     report = await explore(in_parts, setup=log.clear, surprises=0)
     assert (report.looping, report.unreached) == (0, ())
@@ -221,6 +222,7 @@ async def test_the_parts_of_a_task_list_are_done_in_every_order():
     ]
 
 
+@pytest.mark.long
 async def test_opening_a_finished_task_is_a_surprise():
     async with a_failure(globals()) as caught:
         await explore(one_task, setup=log.clear, always=lambda: "reopened" not in log)
@@ -259,6 +261,7 @@ async def test_an_item_list_that_is_left_empty():
     assert moves(caught.value)[1:] == ["await tab.answer()"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("at_least", "lengths"), [(1, {1, 2}), (3, {3})])
 async def test_items_are_added_up_to_the_bound_or_as_far_as_needed(at_least, lengths):
     log.clear()
@@ -362,6 +365,7 @@ async def test_dependencies_by_name_and_a_user_for_each_visitor(database):
     assert "tab2 = await driver.open(order, {'shop': 1}, user='bo', dependencies={'user': 'bo'})" in moves(caught.value)
 
 
+@pytest.mark.long
 async def test_the_apps_own_dependencies_are_solved_and_rolled_back(database):
     options = {"flows": flows, "app": app, "setup": empty, "visitors": signed_in_as("ann")}
     await explore(

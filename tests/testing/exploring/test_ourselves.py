@@ -79,6 +79,7 @@ def test_no_flow_is_left_out():
 # The README
 
 
+@pytest.mark.long
 @depths(0, 2)
 async def test_the_readmes_booking(page, surprises):
     readme = page("README.md", "printed = []\ndef print(*words): printed.append(words)")
@@ -113,6 +114,7 @@ def recipes(page):
     return module
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("visitors", "surprises"),
     [(1, 0), pytest.param(1, 2, marks=pytest.mark.long), pytest.param(2, 0, marks=pytest.mark.long)],
@@ -148,6 +150,7 @@ async def test_the_hosted_payment(recipes, visitors, surprises):
     )
 
 
+@pytest.mark.long
 @depths(0, 2)
 async def test_the_subscription(recipes, surprises):
     def no_month_is_charged_twice():
@@ -157,6 +160,7 @@ async def test_the_subscription(recipes, surprises):
     assert (await explore(recipes.subscribe, **options, surprises=surprises, **LONG)).restless
 
 
+@pytest.mark.long
 @depths(1, 2)
 async def test_the_order_in_fastapi(recipes, surprises):
     engine = await recipes.empty_database("test.sqlite3")
@@ -180,6 +184,7 @@ async def test_the_order_in_fastapi(recipes, surprises):
         await engine.dispose()
 
 
+@pytest.mark.long
 @depths(0, 2)
 async def test_the_approval(recipes, surprises):
     def one_manager_is_asked():
@@ -232,6 +237,7 @@ def request_of(role):
     return current_request.bind(Request({**scope, "server": ("testserver", 80), "router": app.router}))
 
 
+@pytest.mark.long
 @depths(0, 1)
 async def test_the_demos_checkout(monkeypatch, surprises):
     charges, charge = {}, checkout.charge
@@ -279,6 +285,7 @@ async def a_household_alone():
     return render("message.html", title=str(len(await application.household())))
 
 
+@pytest.mark.long
 @depths(0, 1)
 async def test_the_demos_household(surprises):
     assert (await explore(a_household_alone, flows=flows, surprises=surprises, turns=1, **LONG)).unreached == ()
@@ -299,6 +306,7 @@ def each_payment_has_a_seat():
     assert len(sold) == len(rows("SELECT key FROM payments WHERE state = 'paid'"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("count", "visitors", "surprises"),
     [
@@ -357,6 +365,7 @@ async def test_the_demos_approval(surprises):
     assert "Approved" in report.graph and "Rejected" in report.graph
 
 
+@pytest.mark.long
 @depths(0, 2)
 async def test_the_demos_subscription(surprises):
     def each_payment_but_the_first_was_announced():

@@ -127,6 +127,7 @@ async def test_the_same_call_gives_the_same_failure():
     assert len(texts) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flow", "visitors", "surprises"),
     [
@@ -196,6 +197,7 @@ async def test_an_older_page_is_answered_in_a_second_tab():
 CHANGED = [("take", "Aisle"), ("guest", "Ada"), ("release", "Aisle"), ("take", "Window"), ("guest", "Ada")]
 
 
+@pytest.mark.long
 async def test_change_on_a_review():
     async with a_failure(globals()) as caught:
         await explore(
@@ -276,6 +278,7 @@ async def mails_in_a_transaction(db):
     return done()
 
 
+@pytest.mark.long
 async def test_a_failed_transaction(database):
     options = {"setup": empty_database, "dependencies": {"db": db}, "around_step": transaction}
     await explore(

@@ -90,6 +90,7 @@ async def test_a_charge_after_commit_without_the_key():
     ]
 
 
+@pytest.mark.long
 async def test_a_charge_with_the_key():
     report = await explore(charges_with_the_key, setup=empty, always=charged_once, at_rest=charged_once)
     assert report.histories > 10 and report.unreached == ()
@@ -133,6 +134,7 @@ async def holds(let_go=release):
     return done()
 
 
+@pytest.mark.long
 async def test_a_seat_that_is_released_in_finally():
     async with a_failure(globals()) as caught:
         await explore(releases_in_finally, setup=empty, at_rest=held_seats_are_the_sold_ones)
@@ -150,6 +152,7 @@ async def test_a_release_that_frees_a_sold_seat():
     assert "3 moves and 0 surprises. at_rest() raised" in str(caught.value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("surprises", [1, pytest.param(3, marks=pytest.mark.long)])
 async def test_a_seat_in_a_hold(surprises):
     await explore(
@@ -194,6 +197,7 @@ async def test_a_late_payment_that_is_neither_served_nor_refunded():
     ]
 
 
+@pytest.mark.long
 async def test_a_late_payment_that_is_refunded():
     await explore(has_a_deadline, {"refunding": True}, setup=empty, outside=[pay], at_rest=served_or_refunded)
 
@@ -219,6 +223,7 @@ async def checks_the_stock(again):
     return done()
 
 
+@pytest.mark.long
 async def test_stock_that_is_checked_before_a_page_and_sold_after_it():
     await explore(checks_the_stock, {"again": False}, setup=empty, always=not_oversold)
     async with a_failure(globals()) as caught:
@@ -231,6 +236,7 @@ async def test_stock_that_is_checked_before_a_page_and_sold_after_it():
     ]
 
 
+@pytest.mark.long
 async def test_stock_that_is_checked_as_it_is_sold():
     await explore(checks_the_stock, {"again": True}, setup=empty, always=not_oversold, visitors=2)
 
@@ -255,6 +261,7 @@ def new_lock():
     return threading.Lock()
 
 
+@pytest.mark.long
 async def test_locals_that_can_be_stored():
     await explore(keeps, {"thing": list}, surprises=1)
 
@@ -276,6 +283,7 @@ async def test_a_button_whose_pressed_nobody_catches():
     assert moves(caught.value)[1:] == ["await tab.press('Cancel')"]
 
 
+@pytest.mark.long
 async def test_buttons_that_are_caught():
     await explore(has_buttons, {"caught": ["Help", "Cancel"]})
 
@@ -312,5 +320,6 @@ async def test_an_order_that_stays_pending(surprises):
     assert moves(caught.value)[1:] == ["await tab.answer('Order')", "await driver.rest()", "nothing_is_pending()"]
 
 
+@pytest.mark.long
 async def test_an_order_that_is_cancelled_in_the_end():
     await explore(gives_up, setup=empty, at_rest=nothing_is_pending)

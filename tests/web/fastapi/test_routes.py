@@ -114,6 +114,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.long
 @pytest.mark.once
 def test_the_command_checks_a_run_that_has_dependencies(tmp_path):
     (tmp_path / "shop.py").write_text(COMMAND_APP)

@@ -10,7 +10,7 @@ import pytest
 from tests.support.servers import need
 from tests.support.web import ROOT
 
-pytestmark = pytest.mark.once
+pytestmark = [pytest.mark.once, pytest.mark.long]
 
 PATH = "/shows/{show}/book"
 KINDS = ["starlette", "route", "add", "route included", "add included", "add included middleware"]

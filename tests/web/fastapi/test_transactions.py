@@ -86,6 +86,7 @@ def shop(how):
     return app
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["parameter", "function scope", "route", "around_step", "around_step on a plain route"])
 def test_the_second_buyer_gets_no_receipt_and_can_answer_again(browse, sold, how):
     app = shop(how)
