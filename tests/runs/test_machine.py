@@ -32,7 +32,6 @@ def play(histories):
     return phases
 
 
-@pytest.mark.long
 def test_no_history_breaks_an_invariant():
     phases = play(int(os.environ.get("HISTORIES", 1500)))
     assert phases.keys() == {"AtPage", "Waiting", "Stepping", "Stuck", "Ending", "Finished"}

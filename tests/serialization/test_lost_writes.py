@@ -591,6 +591,7 @@ async def a_parameter(tags: Annotated[list[str], Query(default_factory=list)]):
 async def from_threads_and_tasks():
     first = await run_in_threadpool(list)
     second, third = await asyncio.gather(asyncio.to_thread(Job), asyncio.sleep(0, []))
+    await asyncio.sleep(0.1)  # on a busy machine, the threads may not yet have let go of them
     await page()
     first.append(1), second.finish(), third.append(1)
     return DONE

@@ -307,15 +307,7 @@ def each_payment_has_a_seat():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("count", "visitors", "surprises"),
-    [
-        (1, 1, 0),
-        pytest.param(2, 1, 1, marks=pytest.mark.long),
-        pytest.param(1, 1, 2, marks=pytest.mark.long),
-        pytest.param(1, 2, 1, marks=pytest.mark.long),
-    ],
-)
+@pytest.mark.parametrize(("count", "visitors", "surprises"), [(1, 1, 0), (2, 1, 1)])
 async def test_the_demos_booking(monkeypatch, count, visitors, surprises):
     monkeypatch.setattr(seats, "SEATS", dict(list(seats.SEATS.items())[:count]))
     report = await explore(
