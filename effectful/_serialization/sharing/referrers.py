@@ -19,6 +19,7 @@ SOMETHING = "something outside the flow"
 
 _DEPTH = 12
 _WIDTH = 32  # each level costs this much for each reference in the heap
+_IMMORTAL = 2000  # Python 3.12 counts some hundreds of its own objects as frozen, without any `gc.freeze()`
 _CODE = {CoroutineType: "cr", GeneratorType: "gi", AsyncGeneratorType: "ag"}
 
 
@@ -32,7 +33,7 @@ def holder_of(level: list[Any], copied: Container[int], *, is_argument: bool) ->
     found = None
     for _ in range(_DEPTH):
         referrers = _referrers(tuple(level))
-        if (not is_argument or gc.get_freeze_count()) and _has_unseen_holder(level, referrers):
+        if (not is_argument or gc.get_freeze_count() > _IMMORTAL) and _has_unseen_holder(level, referrers):
             found = SOMETHING
         referrers = _meaningful(level, referrers, seen)
         if names := [name for each in referrers if (name := _root(each, level, copied, is_argument))]:
