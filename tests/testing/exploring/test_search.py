@@ -486,7 +486,7 @@ async def test_a_long_search_shows_its_progress_and_logs_nothing(capsys, caplog,
 
 
 @pytest.mark.long
-@pytest.mark.xfail(reason="a new process grows by up to 2.5 MB over these histories, for a reason not yet found")
+@pytest.mark.xfail(reason="in some runs the process grows by up to 2.5 MB, for a reason not yet found")
 async def test_memory_does_not_grow_with_the_number_of_histories():
     calls, sizes = itertools.count(), {}
 
